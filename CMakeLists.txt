@@ -21,7 +21,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 find_package(nanobind CONFIG REQUIRED)
 
-file(GLOB_RECURSE inputs CONFIGURE_DEPENDS kernels/*.h src/meshcert/backends/*.py
+file(GLOB_RECURSE inputs CONFIGURE_DEPENDS kernels/*.h src/meshcert/proof/*.py
      src/meshcert/elements/*.py)
 add_custom_command(
   OUTPUT kernels.h

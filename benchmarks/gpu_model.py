@@ -8,9 +8,9 @@ from functools import cache
 
 from meshcert.backends.cuda.compiler import Module, compile_module, sift_module
 from meshcert.backends.cuda.launcher import WARP, shared_bytes
-from meshcert.backends.plan import plan
-from meshcert.backends.sources import SIFT_THREADS
 from meshcert.elements import element_type
+from meshcert.proof.plan import plan
+from meshcert.proof.sources import SIFT_THREADS
 from timing import print_header, print_row
 
 ARCHITECTURE = "sm_80"

@@ -16,9 +16,9 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 from meshcert import Status
 from meshcert.backends import BACKENDS, probe
-from soundness import audit, nearly_invalid
+from support.soundness import audit, nearly_invalid
+from support.verdicts import checked
 from timing import print_header, print_row
-from verdicts.support import checked
 
 # Exact arithmetic is slow at high orders, so those get fewer. "in space" adds a coordinate.
 COUNTS = {

@@ -6,7 +6,8 @@ python benchmarks/topology.py [elements]
 import sys
 
 from grids import shaken_grid
-from meshcert.topology import find_faults, match_facets
+from meshcert.spatial.adjacency import match_facets
+from meshcert.topology import find_faults
 from timing import best_seconds, print_header, print_row
 
 

@@ -7,7 +7,7 @@ MC_FN Outcome decide(const Plan& plan, const Job& job, Index row, const double* 
   Outcome out = {kUnsettled, widen(range), {row, {0, 0, 0}, 0, 0}};
   if (!(range.error < infinity())) return out;
   Intervals<double>& j = out.j;
-  narrow(plan, coefficient, stride, range, job.tolerance, memory, out, team);
+  enclose_extrema(plan, coefficient, stride, range, job.tolerance, memory, out, team);
 
   const Nodes x = {job.points, job.point_stride, job.cells + row * plan.nodes()};
   if (j.min_low <= 0 && j.min_high > 0 &&
@@ -20,7 +20,7 @@ MC_FN Outcome decide(const Plan& plan, const Job& job, Index row, const double* 
   if (blurred || out.status == kUnsettled) {
     // On a copy, so that `out` can stay in registers on the usual path.
     Outcome sharper = out;
-    sharpen<C>(plan, x, range, blurred ? job.tolerance : 0, memory, sharper, team);
+    enclose_componentwise<C>(plan, x, range, blurred ? job.tolerance : 0, memory, sharper, team);
     out = sharper;
     out.status = classify(j);
   }

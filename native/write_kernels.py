@@ -5,6 +5,6 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "src"))
 
-from meshcert.backends.sources import host_source
+from meshcert.proof.sources import host_source
 
 Path(sys.argv[1]).write_text(host_source(), encoding="utf-8")

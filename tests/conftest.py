@@ -2,16 +2,18 @@
 
 from pathlib import Path
 
+import httpx
 import pytest
 
 from meshcert.backends import get_backend, probe
+from support.serving import serve
 
 
 @pytest.fixture(params=["numpy", "cpu", "hosted", pytest.param("cuda", marks=pytest.mark.device)])
 def backend(request):
     """Each back end. "hosted" runs the CUDA kernels on the host, slowly: keep its batches small."""
     if request.param == "hosted":
-        from hosted import hosted_backend
+        from support.hosted import hosted_backend
 
         return hosted_backend()
     if request.param == "cuda" and probe("cuda").backend is None:
@@ -41,3 +43,22 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the public test files are not at ../shared")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_proxy():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_proxy", "127.0.0.1")
+        yield
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    with serve(tmp_path_factory.mktemp("server")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def http(server):
+    with httpx.Client(base_url=server.url, timeout=120) as client:
+        yield client

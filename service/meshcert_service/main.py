@@ -19,10 +19,10 @@ from meshcert import MeshcertError, OptionError, __version__
 from meshcert.backends.cluster import require_cluster
 from meshcert.cli.terminal import Parser, explain, prepare_streams, say, warn
 from meshcert_service import logs
-from meshcert_service.access import Access
-from meshcert_service.app import create_app
+from meshcert_service.api.access import Access
+from meshcert_service.api.app import create_app
 from meshcert_service.failures import describe
-from meshcert_service.service import Service
+from meshcert_service.jobs.queue import Service
 from meshcert_service.settings import Settings
 
 PROGRAM = "meshcert-server"

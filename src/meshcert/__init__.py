@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from meshcert.formats import LimitError, Limits, WriteWarning, read, write
     from meshcert.locate import Locations, interpolate, locate
     from meshcert.mesh import Block, Mesh, Note
+    from meshcert.proof.status import Status
     from meshcert.repair import RepairResult, repair
     from meshcert.report import BlockReport, Defect, Report
-    from meshcert.status import Status
 
 __version__ = "0.1.0"
 
@@ -75,7 +75,7 @@ _NAMES_BY_MODULE = {
     "mesh": ("Block", "Mesh", "Note"),
     "repair": ("RepairResult", "repair"),
     "report": ("BlockReport", "Defect", "Report"),
-    "status": ("Status",),
+    "proof.status": ("Status",),
 }
 
 

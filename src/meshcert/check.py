@@ -12,14 +12,11 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.backends import Backend, Batch, Verdicts, certify, get_backend
-from meshcert.backends.protocol import Advance
-from meshcert.defects import Checked, worst_defects
 from meshcert.device import as_given, to_host
 from meshcert.elements.catalogue import Serendipity, element_type
 from meshcert.errors import MeshError
 from meshcert.formats import read
 from meshcert.mesh import Block, Mesh, Note, checked_blocks, signed_points
-from meshcert.notes import REVERSED, check_notes
 from meshcert.options import (
     DEFAULT_MAX_DEFECTS,
     DEFAULT_TOLERANCE,
@@ -27,10 +24,13 @@ from meshcert.options import (
     Orientation,
     require_count,
 )
+from meshcert.proof.batch import Advance
+from meshcert.proof.status import Status
 from meshcert.quality import measure_block
 from meshcert.report import BlockReport, Report
-from meshcert.status import Status
-from meshcert.summary import gate, summarise
+from meshcert.report.defects import Checked, worst_defects
+from meshcert.report.notes import REVERSED, check_notes
+from meshcert.report.summary import gate, summarise
 
 if TYPE_CHECKING:
     from meshcert.topology import Fault

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from grids import shaken_grid
-from hosted import require_compiler
-from hosted.device import HostedCupy
 from meshcert import Mesh, MeshError, check
 from meshcert.backends import get_backend, probe
 from meshcert.backends.cuda.launcher import CudaBackend
 from meshcert.check import run_check
 from meshcert.options import CheckOptions
+from support.hosted import require_compiler
+from support.hosted.device import HostedCupy
 
 GRID = shaken_grid("hex8", 216, shake=0.5)
 CELLS = GRID.blocks[0].cells

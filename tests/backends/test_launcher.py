@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from grids import shaken_grid
-from hosted import require_compiler
-from hosted.device import HostedCupy
 from meshcert import BackendError, Mesh, check
 from meshcert.backends.cuda.launcher import CudaBackend
 from meshcert.backends.cuda.selftest import self_test
 from meshcert.check import run_check
 from meshcert.options import CheckOptions
+from support.hosted import require_compiler
+from support.hosted.device import HostedCupy
 
 
 @pytest.fixture(autouse=True)

@@ -3,9 +3,9 @@ import sys
 
 import pytest
 
-from hosted.device import DeviceArray, HostedCupy
 from meshcert import BackendError, OptionError
 from meshcert.backends.cuda.compiler import Module, all_modules, compile_module
+from support.hosted.device import DeviceArray, HostedCupy
 
 cupy = pytest.importorskip("cupy", reason="compiling the kernels needs CuPy and NVRTC")
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from hosted import require_compiler
-from hosted.build import build
-from hosted.sanitized import editor
 from meshcert.backends.cuda.compiler import Module
+from support.hosted import require_compiler
+from support.hosted.build import build
+from support.hosted.sanitized import editor
 
 LIBRARIES = {"address": "libasan.so", "thread": "libtsan.so"}
 
@@ -33,7 +33,13 @@ def run(sanitizer, fault=None):
     }
     # The sanitizers' fixed memory layout can clash with address randomisation.
     command = ["setarch", platform.machine(), "-R", "env", *map("=".join, settings.items())]
-    command += [sys.executable, "-m", "hosted.sanitized", sanitizer, *([fault] if fault else [])]
+    command += [
+        sys.executable,
+        "-m",
+        "support.hosted.sanitized",
+        sanitizer,
+        *([fault] if fault else []),
+    ]
     return subprocess.run(command, capture_output=True, text=True, timeout=400)
 
 

@@ -8,12 +8,12 @@ from dataclasses import fields
 import pytest
 
 import meshcert
-from mesh_samples import BAD, DATA, FLIPPED, SQUARE, TANGLED
 from meshcert import Report
 from meshcert.backends import Probe, probe
 from meshcert.cli import check as command
 from meshcert.cli import main
 from meshcert.options import CheckOptions
+from support.mesh_samples import BAD, DATA, FLIPPED, SQUARE, TANGLED
 
 
 @pytest.fixture

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import meshcert
-from mesh_samples import FLIPPED
 from meshcert.cli import main
 from meshcert.cli import repair as command
 from meshcert.cli.repair_result import as_written
 from meshcert.repair import RepairOptions
+from support.mesh_samples import FLIPPED
 
 NODES = "*Node\n1, 0, 0\n2, 1, 0\n3, 1, 1\n4, 0, 1\n5, 1.25, 0.5\n*Nset, nset=Hub\n5\n"
 FAN = "*Element, type=CPS3, elset=All\n1, 1, 2, 5\n2, 2, 3, 5\n3, 3, 4, 5\n4, 4, 1, 5\n"

@@ -8,8 +8,8 @@ import threading
 
 import pytest
 
-from mesh_samples import SQUARE
 from meshcert.cli import progress
+from support.mesh_samples import SQUARE
 
 COMMAND = [sys.executable, "-m", "meshcert", "check", "--backend", "numpy"]
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import meshcert
-from curved_shapes import boundary, circle, gmsh_count, nodes_on_boundary
 from meshcert.cli import main
-from serving import serve
+from support.curved_shapes import boundary, circle, gmsh_count, nodes_on_boundary
+from support.serving import serve
 
 
 def run(command):

@@ -8,7 +8,6 @@ import pytest
 from scipy.spatial import KDTree
 
 import meshcert
-from curved_shapes import gmsh_recount, nodes_on_boundary, onto_sphere, shell_sector
 from meshcert import Block, Mesh, MeshError, OptionError
 from meshcert.curving import CurveOptions
 from meshcert.curving.blending import face_blend
@@ -17,7 +16,8 @@ from meshcert.elements import element_type, map_points
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import QUAD, TRI
 from meshcert.mesh import Unread
-from meshcert.topology import match_facets
+from meshcert.spatial.adjacency import match_facets
+from support.curved_shapes import gmsh_recount, nodes_on_boundary, onto_sphere, shell_sector
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
 
-from curved_shapes import gmsh_recount
 from meshcert.elements import jacobian
+from support.curved_shapes import gmsh_recount
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 MUSHROOM = (Polynomial([0, 4, 0, -9, 0, 5.5]) * Polynomial([0, 4])).integ()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import meshcert
-from curved_shapes import boundary, circle, gmsh_recount, nodes_on_boundary, polygon
 from meshcert import Block, Mesh, MeshError, OptionError
 from meshcert.elements import jacobian
+from support.curved_shapes import boundary, circle, gmsh_recount, nodes_on_boundary, polygon
 
 BOX = polygon((-2, -2), (2, -2), (2, 2), (-2, 2))
 

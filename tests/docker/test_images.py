@@ -16,8 +16,8 @@ from pathlib import Path
 import pytest
 
 import meshcert
-from docker_stages import ROOT, Image, copy_context, read_stages
-from mesh_samples import DATA
+from support.docker_stages import ROOT, Image, copy_context, read_stages
+from support.mesh_samples import DATA
 
 yaml = pytest.importorskip("yaml")
 

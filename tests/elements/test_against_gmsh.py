@@ -5,7 +5,7 @@ import pytest
 
 from meshcert.elements import element_type, shape_functions, shape_gradients
 from meshcert.elements.catalogue import element_types
-from verdicts.support import inside_points
+from support.verdicts import inside_points
 
 FAMILIES = {
     "line": "Line",

@@ -7,7 +7,7 @@ import pytest
 
 from meshcert.elements import complete, element_type, shape_functions
 from meshcert.elements.spaces import control_basis, control_matrix
-from verdicts.support import inside_points
+from support.verdicts import inside_points
 
 
 def control_weights(name, point):

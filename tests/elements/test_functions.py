@@ -10,7 +10,7 @@ from meshcert.elements import element_type
 from meshcert.elements.catalogue import element_types
 from meshcert.elements.derivatives import jacobian_basis
 from meshcert.elements.spaces import control_basis
-from verdicts.support import CASE_TYPES, exact, inside_points, shaken, straight
+from support.verdicts import CASE_TYPES, exact, inside_points, shaken, straight
 
 each_type = pytest.mark.parametrize("name", [*CASE_TYPES, "line2", "line5", "prism40", "pyramid30"])
 

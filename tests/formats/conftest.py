@@ -1,6 +1,6 @@
 import pytest
 
-from meshcert.formats import cursors, scan_numpy
+from meshcert.formats.core import cursors, scan_numpy
 
 
 @pytest.fixture(params=["native", "numpy"])

@@ -9,8 +9,8 @@ import meshcert
 from meshcert.elements import element_type
 from meshcert.formats import LimitError, Limits, read_upload
 from meshcert.formats.abaqus.types import from_abaqus, to_abaqus
-from meshcert.formats.midpoints import gmsh_columns
-from reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
+from meshcert.formats.core.midpoints import gmsh_columns
+from support.reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
 
 NODES = "*Node\n1, 0, 0, 0\n2, 1, 0, 0\n3, 0, 1, 0\n4, 0, 0, 1\n"
 TET = NODES + "*Element, type=C3D4\n7, 1, 2, 3, 4\n"

@@ -5,7 +5,7 @@ import pytest
 
 import meshcert
 from meshcert.elements import element_type
-from reading import assert_survives_damage, groups_of
+from support.reading import assert_survives_damage, groups_of
 
 netCDF4 = pytest.importorskip("netCDF4")
 

@@ -9,7 +9,7 @@ import meshcert
 from meshcert import FormatError
 from meshcert.elements import element_type
 from meshcert.formats.gmsh.types import gmsh_types
-from reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
+from support.reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
 
 V2 = """$MeshFormat
 2.2 0 8

@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import meshcert
-from meshcert.formats import Limits, isolated
-from meshcert.formats.limits import Budget
-from meshcert.formats.source import Source
+from meshcert.formats import Limits
+from meshcert.formats.core import isolated
+from meshcert.formats.core.limits import Budget
+from meshcert.formats.core.source import Source
 
 LIBRARY = """
 import os, sys

@@ -9,7 +9,7 @@ import pytest
 import meshcert
 from meshcert.elements import element_type
 from meshcert.formats import LimitError, Limits, read_upload
-from reading import assert_same_mesh, assert_survives_damage, groups_of
+from support.reading import assert_same_mesh, assert_survives_damage, groups_of
 
 STEP = "ENS_MAA/part/step"
 TET = np.array([[0, 0, 0], [0, 1, 0], [1, 0, 0], [0, 0, 1]], float)

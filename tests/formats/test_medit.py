@@ -10,7 +10,7 @@ import meshcert
 from meshcert.elements import element_type
 from meshcert.errors import FormatError
 from meshcert.formats.medit.keywords import KEYWORDS, from_medit, ordering_table
-from reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
+from support.reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
 
 TEXT = """\
 # Pièce

@@ -6,9 +6,9 @@ import pytest
 import meshcert
 from meshcert.elements import element_type
 from meshcert.formats import LimitError, Limits, read_upload
-from meshcert.formats.midpoints import gmsh_columns
+from meshcert.formats.core.midpoints import gmsh_columns
 from meshcert.formats.nastran.types import ELEMENTS
-from reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
+from support.reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
 
 
 def small(*fields):

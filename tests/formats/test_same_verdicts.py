@@ -7,7 +7,7 @@ import pytest
 
 import meshcert
 from grids import load_into_gmsh, shaken_grid
-from reading import SAVED_AS
+from support.reading import SAVED_AS
 
 FILES = {
     "2.2.msh": {"MshFileVersion": 2.2},

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from meshcert import FormatError
-from meshcert.formats.cursors import TextCursor
-from meshcert.formats.limits import Budget, Limits
-from meshcert.formats.numbering import Numbering
-from meshcert.formats.records import record_starts
-from meshcert.formats.source import Source
+from meshcert.formats.core.cursors import TextCursor
+from meshcert.formats.core.limits import Budget, Limits
+from meshcert.formats.core.numbering import Numbering
+from meshcert.formats.core.records import record_starts
+from meshcert.formats.core.source import Source
 
 
 def cursor(text, **options):

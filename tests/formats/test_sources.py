@@ -10,10 +10,10 @@ import pytest
 import meshcert
 from meshcert import FormatError, OptionError
 from meshcert.formats import LimitError, Limits, read_upload, registry
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.limits import Budget
-from meshcert.formats.source import Source
-from reading import assert_survives_damage, groups_of
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.limits import Budget
+from meshcert.formats.core.source import Source
+from support.reading import assert_survives_damage, groups_of
 
 TRIANGLE = "$NOD\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$ENDNOD\n$ELM\n1\n7 2 0 1 3 1 2 3\n$ENDELM\n"
 

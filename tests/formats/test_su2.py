@@ -8,7 +8,7 @@ import pytest
 import meshcert
 from meshcert.elements import element_type
 from meshcert.errors import FormatError
-from reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
+from support.reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
 
 TEXT = """\
 % Pièce, M = 0.8

@@ -15,7 +15,7 @@ from meshcert.elements.catalogue import element_types
 from meshcert.errors import FormatError
 from meshcert.formats import LimitError, Limits, read_upload
 from meshcert.formats.vtk.cells import FIXED, LAGRANGE, from_vtk, to_vtk
-from reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
+from support.reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
 
 model = pytest.importorskip("vtkmodules.vtkCommonDataModel")
 core = pytest.importorskip("vtkmodules.vtkCommonCore")

@@ -9,7 +9,7 @@ import pytest
 import meshcert
 from meshcert.elements import element_type
 from meshcert.formats import LimitError, read_upload
-from reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
+from support.reading import SAVED_AS, assert_same_mesh, assert_survives_damage, groups_of
 
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], float)
 

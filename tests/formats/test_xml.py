@@ -3,9 +3,10 @@
 import pytest
 
 from meshcert.errors import FormatError
-from meshcert.formats import LimitError, Limits, xml
-from meshcert.formats.limits import Budget
-from meshcert.formats.source import Source
+from meshcert.formats import LimitError, Limits
+from meshcert.formats.core import xml
+from meshcert.formats.core.limits import Budget
+from meshcert.formats.core.source import Source
 
 
 def parse(text, **options):

@@ -9,15 +9,15 @@ import meshcert
 from grids import load_into_gmsh, shaken_grid
 from meshcert.elements import element_type, map_points
 from meshcert.elements.catalogue import element_types
-from meshcert.locate.cell import shape_of
-from meshcert.locate.hulls import ElementIndex
-from meshcert.locate.tree import BoxTree
 from meshcert.mesh import Unread
+from meshcert.spatial.cell import shape_of
+from meshcert.spatial.hulls import ElementIndex
+from meshcert.spatial.tree import BoxTree
 
 SHAPES = ["tri6", "quad9", "tet10", "hex27", "prism18", "pyramid14"]
 TYPES = [t.name for t in element_types() if t.dimension > 1 and t.order <= 3 and not t.refusal]
 TYPES += ["tri66", "quad121", "tet84", "hex125", "prism75", "pyramid55"]
-block_search = import_module("meshcert.locate.block")
+block_search = import_module("meshcert.spatial.containment")
 
 
 def pyramid_grid(name, side, shake):
@@ -90,7 +90,7 @@ def facet_points(mesh, count):
 @pytest.fixture
 def newton_fails(monkeypatch):
     """Leave every point to subdivision."""
-    monkeypatch.setattr(import_module("meshcert.locate.newton"), "_ITERATIONS", 0)
+    monkeypatch.setattr(import_module("meshcert.spatial.newton"), "_ITERATIONS", 0)
 
 
 @pytest.mark.parametrize("name", TYPES)
@@ -179,7 +179,7 @@ def test_the_batch_does_not_matter(name, monkeypatch):
         assert alone.element[0] == together.element[row]
         np.testing.assert_array_equal(alone.reference[0], together.reference[row])
     monkeypatch.setattr(block_search, "_CANDIDATES_AT_ONCE", 150)
-    monkeypatch.setattr(import_module("meshcert.locate.subdivision"), "_NUMBERS_AT_ONCE", 20_000)
+    monkeypatch.setattr(import_module("meshcert.spatial.subdivision"), "_NUMBERS_AT_ONCE", 20_000)
     backwards = meshcert.locate(mesh, points[::-1])
     np.testing.assert_array_equal(backwards.element[::-1], together.element)
     np.testing.assert_array_equal(backwards.reference[::-1], together.reference)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import meshcert
-from measured import measured, mesh_of
 from meshcert.elements import element_type, jacobian_matrix, map_points
 from meshcert.elements import shape_functions as q1_values
 from meshcert.elements import shape_gradients as q1_gradients
@@ -14,7 +13,8 @@ from meshcert.errors import MeshcertError, MeshError
 from meshcert.pseudo import associated_parallelotope, basis
 from meshcert.pseudo.families import FAMILIES
 from meshcert.pseudo.spaces import matrix_r
-from meshcert.topology import match_facets
+from meshcert.spatial.adjacency import match_facets
+from support.measured import measured, mesh_of
 
 CORNERS = {name: 2 * element_type(name).reference_nodes - 1 for name in ("quad4", "hex8")}
 MARGIN = "pseudo_conforming_margin"

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import meshcert
-from measured import ideal, measured, mesh_of, shaken, straight
 from meshcert.elements import element_type
 from meshcert.errors import MeshcertError
 from meshcert.quality import MEASURES, distortion_parameters, face_warp, is_regular
+from support.measured import ideal, measured, mesh_of, shaken, straight
 
 TYPES = [
     *("line2", "line4", "tri3", "tri6", "tri12", "tri28", "quad4", "quad8", "quad16", "tet4"),

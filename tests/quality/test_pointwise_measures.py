@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from measured import ideal, measured, mesh_of, shaken
 from meshcert.elements import element_type, jacobian, jacobian_matrix
+from support.measured import ideal, measured, mesh_of, shaken
 
 FAMILIES = {"tri": "Triangle", "quad": "Quadrangle", "tet": "Tetrahedron", "hex": "Hexahedron"}
 

@@ -12,7 +12,7 @@ from meshcert.elements import element_type
 from meshcert.elements.symmetry import mirror
 from meshcert.mesh import Unread
 from meshcert.repair import RepairOptions
-from repair.tangles import grid, moved, outer, point_at, shaken
+from support.tangles import grid, moved, outer, point_at, shaken
 
 
 def mirrored(mesh, rows):

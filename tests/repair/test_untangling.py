@@ -9,7 +9,7 @@ import pytest
 import meshcert
 from meshcert.elements import element_type, jacobian
 from meshcert.repair.improve import BARELY_VALID
-from repair.tangles import grid, layered, moved, outer, point_at, shaken
+from support.tangles import grid, layered, moved, outer, point_at, shaken
 
 DATA = Path(__file__).parents[1] / "data"
 EXPECTED = json.loads((DATA / "tangled.json").read_text())

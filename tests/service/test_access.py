@@ -3,12 +3,12 @@ import re
 import pytest
 from starlette.datastructures import Headers
 
-from mesh_samples import FLIPPED, SQUARE
-from meshcert_service.access import Access
+from meshcert_service.api.access import Access
 from meshcert_service.failures import Failure
 from meshcert_service.main import main
 from meshcert_service.settings import Settings
-from serving import detail, ended, serve, submit
+from support.mesh_samples import FLIPPED, SQUARE
+from support.serving import detail, ended, serve, submit
 
 FIRST, SECOND = "first-token-0123456789", "second-token-0123456789"
 

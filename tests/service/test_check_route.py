@@ -5,9 +5,9 @@ from dataclasses import fields
 import pytest
 
 import meshcert
-from mesh_samples import BAD, DATA, FLIPPED, SQUARE, TANGLED
 from meshcert.options import CheckOptions
-from serving import detail
+from support.mesh_samples import BAD, DATA, FLIPPED, SQUARE, TANGLED
+from support.serving import detail
 
 CURL_DEFAULT = {"Content-Type": "application/x-www-form-urlencoded"}
 POINTS = [[0, 0], [1, 0], [0, 1]]

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from mesh_samples import DATA
-from serving import serve
+from support.mesh_samples import DATA
+from support.serving import serve
 
 ROOT = Path(__file__).parents[2]
 TOKEN = "a-token-for-the-examples"

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import meshcert
-from mesh_samples import BAD, DATA, FLIPPED, SQUARE, TANGLED
-from serving import detail, ended, eventually, gone, serve, submit
+from support.mesh_samples import BAD, DATA, FLIPPED, SQUARE, TANGLED
+from support.serving import detail, ended, eventually, gone, serve, submit
 
 FRESH = {"Cache-Control": "no-cache"}
 

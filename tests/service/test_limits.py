@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from mesh_samples import DATA, FLIPPED, SQUARE
-from serving import COMMAND, detail, ended, eventually, serve, submit
+from support.mesh_samples import DATA, FLIPPED, SQUARE
+from support.serving import COMMAND, detail, ended, eventually, serve, submit
 
 LIMIT = 1_000_000
 FRESH = {"Cache-Control": "no-cache"}

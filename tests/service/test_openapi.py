@@ -1,8 +1,8 @@
 import subprocess
 import sys
 
-from mesh_samples import FLIPPED
-from serving import ended, serve, submit
+from support.mesh_samples import FLIPPED
+from support.serving import ended, serve, submit
 
 CONFORMANCE = ("status_code", "content_type", "response_schema")
 CHECKS = ",".join(["not_a_server_error", *(f"{what}_conformance" for what in CONFORMANCE)])

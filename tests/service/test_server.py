@@ -10,9 +10,9 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 import meshcert
-from mesh_samples import FLIPPED, SQUARE
 from meshcert_service.main import main
-from serving import detail, ended, eventually, serve, submit
+from support.mesh_samples import FLIPPED, SQUARE
+from support.serving import detail, ended, eventually, serve, submit
 
 
 def test_flags_outrank_variables_and_ctrl_c_is_clean(tmp_path):

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from meshcert import OptionError
-from meshcert_service import store
-from serving import ended, serve
+from meshcert_service.jobs import store
+from support.serving import ended, serve
 
 STORES = Path(__file__).parent / "stores"
 

@@ -9,8 +9,8 @@ import httpx
 import psutil
 import pytest
 
-from mesh_samples import DATA, FLIPPED, SQUARE, TANGLED
-from serving import detail, ended, eventually, gone, serve, submit
+from support.mesh_samples import DATA, FLIPPED, SQUARE, TANGLED
+from support.serving import detail, ended, eventually, gone, serve, submit
 
 # Too large for the quick worker.
 LARGE = FLIPPED + b"\n" * (3 << 20)
@@ -40,8 +40,8 @@ cuda.load_cuda, driver.require_driver, driver.device_count = load, object, lambd
 # Work that never ends, after some progress, on a mesh with a node at z = 7.
 ENDLESS = """
 import sys, time
-if "meshcert_service.work" in sys.orig_argv:
-    from meshcert_service.work import functions
+if "meshcert_service.workers" in sys.orig_argv:
+    from meshcert_service.workers import functions
     real = functions.run_check
 
     def endless(mesh, *arguments):

@@ -8,8 +8,8 @@ import pytest
 
 import meshcert
 from grids import shaken_grid
-from serving import serve
-from viewing import HOSTILE, bluish, pixels, reddish, settle, table
+from support.serving import serve
+from support.viewing import HOSTILE, bluish, pixels, reddish, settle, table
 
 DATA = Path(__file__).parents[1] / "data"
 EXPECTED = json.loads((DATA / "tangled.json").read_text())

@@ -13,7 +13,7 @@ from meshcert import Mesh
 from meshcert.cli import main
 from meshcert.export import write_report
 from meshcert.mesh import Block, Unread
-from viewing import HOSTILE, bluish, pixels, reddish, settle, table
+from support.viewing import HOSTILE, bluish, pixels, reddish, settle, table
 
 DATA = Path(__file__).parents[1] / "data"
 RING = files("meshcert") / "data" / "ring.msh"

@@ -16,7 +16,7 @@ from meshcert.quality import MEASURES
 from meshcert.view import scales
 from meshcert.view.binary import pack
 from meshcert.view.scene import build_scene
-from viewing import HOSTILE, samples, triangles, unpack
+from support.viewing import HOSTILE, samples, triangles, unpack
 
 DATA = Path(__file__).parents[1] / "data"
 TYPES = [

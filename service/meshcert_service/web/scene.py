@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 from meshcert.view.binary import pack
 from meshcert.view.scene import build_scene
-from meshcert_service.work.folders import JobFolder
+from meshcert_service.workers.folders import JobFolder
 
 
 def write(stream: BinaryIO, job: JobFolder, measures: list[str]) -> str:

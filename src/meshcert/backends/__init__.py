@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cache
 
-from meshcert.backends.protocol import Backend, Batch, Verdicts
-from meshcert.backends.settle import certify
 from meshcert.errors import BackendError, OptionError
+from meshcert.proof.batch import Backend, Batch, Verdicts
+from meshcert.proof.certify import certify
 
 __all__ = ["BACKENDS", "Backend", "Batch", "Probe", "Verdicts", "certify", "get_backend", "probe"]
 

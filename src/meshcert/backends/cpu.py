@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.arrays import Floats
-from meshcert.backends.plan import Counter, Plan, plan
-from meshcert.backends.protocol import (
+from meshcert.errors import BackendError
+from meshcert.proof.batch import (
     FINDING,
     Advance,
     Batch,
@@ -19,7 +19,7 @@ from meshcert.backends.protocol import (
     kept_findings,
     missing_point_error,
 )
-from meshcert.errors import BackendError
+from meshcert.proof.plan import Counter, Plan, plan
 
 _WIDEST_LANES = 8
 # A slice has about this many coefficients: some milliseconds of work.

@@ -11,8 +11,8 @@ from meshcert.cli.progress import ProgressBar
 from meshcert.cli.repair_result import show
 from meshcert.curving import CurveOptions, TriangulateOptions
 from meshcert.curving.options import DEFAULT_AIM, shared_fields
-from meshcert.formats import writers
-from meshcert.formats.patch.original import referenced_files
+from meshcert.formats import writing
+from meshcert.formats.opening import referenced_files
 from meshcert.repair import RepairResult
 from meshcert.repair.options import TARGETS
 
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser, what: str) -> argparse._Argum
     """Returns the group for options, each stored under its field's name, and only if given."""
     parser.epilog = "Exit status: 0 if OUT is proven valid and on target, 1 if not, 2 on an error."
     parser.add_argument("file", metavar="FILE", help=f"{what}; it is never changed")
-    flags.add_output(parser, f"the new mesh ({', '.join(writers.SUFFIXES)})", required=True)
+    flags.add_output(parser, f"the new mesh ({', '.join(writing.SUFFIXES)})", required=True)
     parser.add_argument("--json", action="store_true", help="print JSON, on one line")
     flags.add_where(parser)
     group = parser.add_argument_group("what it does", argument_default=argparse.SUPPRESS)
@@ -55,7 +55,7 @@ def run(
     given = {key: name for key, name in files.items() if name is not None}
     inputs = [args.file, *given.values()]
     require_free(args.output, inputs)
-    writers.require_writable(args.output)
+    writing.require_writable(args.output)
     if args.output.exists():
         for name in filter(os.path.isfile, inputs):
             require_free(args.output, map(str, referenced_files(name)))
@@ -66,6 +66,6 @@ def run(
     with ProgressBar(args.file) as bar:
         result = build(args.file, progress=bar.update, **settings)
     with plain_warnings():
-        writers.write(args.output, result.mesh)
+        writing.write(args.output, result.mesh)
     limit = {"limit": options.max_defects} if "max_defects" in args else {}
     return show(str(args.output), result, json=args.json, **limit)

@@ -24,7 +24,8 @@ from meshcert.options import (
     require_count,
 )
 from meshcert.quality import MEASURES
-from meshcert.report import Report, document
+from meshcert.report import Report
+from meshcert.report.json import document
 
 if TYPE_CHECKING:
     from meshcert.client import Client

@@ -30,8 +30,8 @@ def run(args: argparse.Namespace) -> int:
 def _print_kernels(architecture: str) -> None:
     from meshcert.backends.cuda.compiler import all_modules, compile_module
     from meshcert.backends.cuda.launcher import SHARED_BYTES, shared_bytes
-    from meshcert.backends.plan import plan
     from meshcert.elements import element_type
+    from meshcert.proof.plan import plan
 
     row = "{:26} {:>9} {:>13} {:>12} {:>14}".format
     rows = [

@@ -8,7 +8,7 @@ from meshcert.cli import flags
 from meshcert.cli.output import ascii_line, require_free
 from meshcert.cli.terminal import warn, write
 from meshcert.errors import OptionError
-from meshcert.formats.writers.atomic import replacing
+from meshcert.formats.core.atomic import replacing
 from meshcert.locate import locate, read_points
 from meshcert.locate.result import csv_text
 

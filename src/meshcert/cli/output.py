@@ -10,8 +10,8 @@ from pathlib import Path
 
 from meshcert.cli.terminal import warn
 from meshcert.errors import OptionError
-from meshcert.formats.writers import WriteWarning
-from meshcert.report import dumps
+from meshcert.formats.writing import WriteWarning
+from meshcert.report.json import dumps
 
 
 def require_free(output: Path, inputs: Iterable[str]) -> None:

@@ -11,9 +11,9 @@ from meshcert.cli.output import plain_warnings, require_free
 from meshcert.cli.progress import ProgressBar
 from meshcert.cli.repair_result import as_written, show
 from meshcert.errors import OptionError
-from meshcert.formats import patch, read, writers
-from meshcert.formats.patch.original import referenced_files
-from meshcert.formats.writers.atomic import replacing
+from meshcert.formats import patch, read, writing
+from meshcert.formats.core.atomic import replacing
+from meshcert.formats.opening import referenced_files
 from meshcert.mesh import Mesh
 from meshcert.options import require_count
 from meshcert.repair import RepairOptions, RepairResult, repair
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a mesh file, which is never changed")
     flags.add_output(
         parser,
-        f"the repaired mesh ({', '.join(writers.SUFFIXES)}); "
+        f"the repaired mesh ({', '.join(writing.SUFFIXES)}); "
         "a .msh or .inp keeps all else that is in a FILE of its format",
         required=True,
     )
@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
         if in_place:
             result = _patch(args, options, mesh, result)
         else:
-            writers.write(args.output, result.mesh)
+            writing.write(args.output, result.mesh)
     limit = {"limit": options.max_defects} if "max_defects" in given else {}
     return show(str(args.output), result, json=args.json, **limit)
 
@@ -92,7 +92,7 @@ def _refuse_early(args: argparse.Namespace, mesh: Mesh) -> bool:
     suffix = Path(args.output.name.lower().removesuffix(".gz")).suffix
     in_place = not args.mesh_only and suffix == patch.SUFFIXES.get(mesh.format or "")
     if not in_place:
-        writers.require_writable(args.output)
+        writing.require_writable(args.output)
     if not os.path.isfile(args.file):
         if in_place:
             raise OptionError(f"{args.file} cannot be read twice: give a file, or --mesh-only")

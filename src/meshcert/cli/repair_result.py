@@ -9,11 +9,11 @@ from meshcert.check import check
 from meshcert.cli.output import json_line
 from meshcert.cli.summary import summary_lines, table
 from meshcert.cli.terminal import say, write
-from meshcert.formats.patch.difference import in_space
+from meshcert.formats.core.difference import in_space
 from meshcert.mesh import Mesh
+from meshcert.proof.status import Status
 from meshcert.repair import Remaining, RepairOptions, RepairResult
 from meshcert.repair.result import result_document
-from meshcert.status import Status
 
 _SHOWN = 10
 

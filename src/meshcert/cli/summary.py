@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from meshcert.cli.terminal import can_show, printable
+from meshcert.proof.status import Status
 from meshcert.report import Defect, Report
-from meshcert.status import Status
-from meshcert.words import tally
+from meshcert.report.text import tally
 
 _BAR = 36
 _GROUPS_SHOWN = 10

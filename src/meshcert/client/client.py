@@ -11,7 +11,7 @@ from meshcert.check import Progress
 from meshcert.client.connection import Connection, Deadline
 from meshcert.client.errors import JobCancelledError, ServerError, problem_error
 from meshcert.client.jobs import Job, job_from_document, job_route
-from meshcert.client.kinds import Result, Work, prepare, read_result, understood
+from meshcert.client.operations import Result, Work, prepare, read_result, understood
 from meshcert.client.uploads import MeshOrPath, open_upload
 from meshcert.errors import IncludeError, MeshcertError
 from meshcert.formats import read

@@ -14,7 +14,7 @@ from meshcert.check import Progress
 from meshcert.client.meshes import mesh_document
 from meshcert.errors import FormatError
 from meshcert.mesh import Mesh
-from meshcert.report import dumps
+from meshcert.report.json import dumps
 
 MeshOrPath = Mesh | str | os.PathLike[str]
 

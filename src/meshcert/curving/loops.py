@@ -11,7 +11,7 @@ from meshcert.arrays import Bools, Floats, Ints
 from meshcert.curving.arcs import HALVINGS, cross, length, lens_pairs, meeting_pairs
 from meshcert.errors import MeshError
 from meshcert.mesh import Mesh
-from meshcert.topology.grouping import components, group_rows
+from meshcert.spatial.grouping import components, group_rows
 
 _LISTED = 5
 _PLANAR_NOISE = 1e-7

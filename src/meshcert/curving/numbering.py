@@ -12,7 +12,7 @@ import numpy as np
 from meshcert.arrays import Floats, Ints
 from meshcert.elements import ElementType, shape_functions
 from meshcert.elements.catalogue import find_type
-from meshcert.topology.grouping import group_rows
+from meshcert.spatial.grouping import group_rows
 
 _FACE_VERTICES = 4
 

@@ -14,8 +14,8 @@ from meshcert.elements import ElementType, element_type
 from meshcert.elements.symmetry import edge_nodes
 from meshcert.errors import OptionError
 from meshcert.mesh import Block
-from meshcert.topology import match_facets
-from meshcert.topology.grouping import scrambled
+from meshcert.spatial.adjacency import match_facets
+from meshcert.spatial.grouping import scrambled
 
 # Elements of a lower dimension than the mesh's: their type and cells.
 Skin: TypeAlias = list[tuple[ElementType, Ints]]

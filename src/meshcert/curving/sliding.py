@@ -12,7 +12,7 @@ from meshcert.arrays import Bools, Floats, Ints
 from meshcert.curving.placing import Skin
 from meshcert.curving.signature import carry_inwards
 from meshcert.mesh import Block
-from meshcert.topology.grouping import scrambled
+from meshcert.spatial.grouping import scrambled
 
 # In radians: files round coordinates, so a plane is only so flat.
 _FLAT = 1e-4

@@ -12,7 +12,7 @@ import numpy as np
 from meshcert.arrays import Bools, Bytes, Floats
 from meshcert.diagnosis import corners as geometry
 from meshcert.diagnosis.corners import corners, cross, dot
-from meshcert.diagnosis.design import (
+from meshcert.diagnosis.degeneracy import (
     COINCIDENT,
     ROUNDED_ZERO,
     Collapse,
@@ -21,11 +21,11 @@ from meshcert.diagnosis.design import (
     crack_tips,
     is_designed,
 )
-from meshcert.diagnosis.places import place_spanning, places_of
-from meshcert.diagnosis.wording import Diagnosis, edge, listed, preposition
+from meshcert.diagnosis.entities import place_spanning, places_of
+from meshcert.diagnosis.messages import Diagnosis, edge, listed, preposition
 from meshcert.elements import ElementType, shape_gradients
 from meshcert.elements.cells import QUAD
-from meshcert.status import DEGENERATE_DEPTH, Status
+from meshcert.proof.status import DEGENERATE_DEPTH, Status
 
 _NODES_AT_ONCE = 1 << 16
 # An edge that leaves its chord faster than this is at fault for its bend, not for its spacing.

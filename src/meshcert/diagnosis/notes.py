@@ -10,7 +10,7 @@ from meshcert.arrays import Bytes, Floats, Ints
 from meshcert.elements import ElementType
 from meshcert.elements.symmetry import mirror
 from meshcert.mesh import Block, Note
-from meshcert.status import Status
+from meshcert.proof.status import Status
 
 Recheck = Callable[[ElementType, Ints], Bytes]
 
@@ -94,7 +94,7 @@ def _node_order(element: ElementType, cells: Ints, recheck: Recheck) -> list[Not
 def _candidates(element: ElementType) -> list[tuple[str, list[int]]]:
     """Each renumbering worth a try, with its explanation; the likeliest come first."""
     # It loads every reader, which only a mesh in this much trouble should pay for.
-    from meshcert.diagnosis.orders import known_orders
+    from meshcert.diagnosis.node_orders import known_orders
 
     missing: dict[tuple[int, ...], list[str]] = defaultdict(list)
     extra: dict[tuple[int, ...], list[str]] = defaultdict(list)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from meshcert.errors import OptionError
-from meshcert.formats.writers.atomic import replacing
+from meshcert.formats.core.atomic import replacing
 from meshcert.report import Report
 
 __all__ = ["write_report"]

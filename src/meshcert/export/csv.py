@@ -7,10 +7,10 @@ import numpy as np
 
 from meshcert.arrays import Floats
 from meshcert.export.results import chosen_blocks, chosen_elements, chosen_rows, columns, sources
-from meshcert.formats.writers.changes import combinations
-from meshcert.formats.writers.text import chunks, fields, join
+from meshcert.formats.core.losses import combinations
+from meshcert.formats.core.numerals import chunks, fields, join
+from meshcert.proof.status import Status
 from meshcert.report import Report
-from meshcert.status import Status
 
 _STATUS_NAMES = np.array([status.name.encode() for status in Status], dtype=object)
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")

@@ -6,8 +6,8 @@ import numpy as np
 
 from meshcert.arrays import Ints
 from meshcert.export.results import chosen_blocks
-from meshcert.formats.writers.changes import warn
-from meshcert.formats.writers.inp import label, write_ids
+from meshcert.formats.abaqus.writer import label, write_ids
+from meshcert.formats.core.losses import warn
 from meshcert.report import Report
 
 

@@ -7,9 +7,10 @@ from typing import BinaryIO
 import numpy as np
 
 from meshcert.export.results import chosen_blocks
-from meshcert.formats.writers.text import as_json, chunks
-from meshcert.report import Report, document, dumps
-from meshcert.status import Status
+from meshcert.formats.core.numerals import as_json, chunks
+from meshcert.proof.status import Status
+from meshcert.report import Report
+from meshcert.report.json import document, dumps
 
 
 def write(stream: BinaryIO, report: Report, only_invalid: bool) -> None:

@@ -3,7 +3,7 @@
 from typing import BinaryIO
 
 from meshcert.export.results import chosen_mesh
-from meshcert.formats.writers import msh
+from meshcert.formats.gmsh import writer as msh
 from meshcert.report import Report
 
 

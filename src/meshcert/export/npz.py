@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.export.results import chosen_blocks, columns
-from meshcert.formats.writers.text import chunks
+from meshcert.formats.core.numerals import chunks
 from meshcert.report import Report
 
 

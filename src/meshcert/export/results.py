@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from meshcert.arrays import Ints
 from meshcert.errors import FormatError
 from meshcert.mesh import Block, Mesh
+from meshcert.proof.status import Status
 from meshcert.report import BlockReport, Report
-from meshcert.status import Status
 
 
 def chosen_rows(block: BlockReport, only_invalid: bool) -> Ints | slice:

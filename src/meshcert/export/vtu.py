@@ -6,8 +6,8 @@ from typing import BinaryIO
 from meshcert.elements import element_type
 from meshcert.elements.catalogue import find_type
 from meshcert.export.results import chosen_mesh
-from meshcert.formats.writers import vtu
-from meshcert.formats.writers.changes import warn
+from meshcert.formats.core.losses import warn
+from meshcert.formats.vtk import writer as vtu
 from meshcert.mesh import Block
 from meshcert.report import Report
 

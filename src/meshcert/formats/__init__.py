@@ -5,9 +5,9 @@ from pathlib import Path
 
 from meshcert.errors import IncludeError, MeshError
 from meshcert.formats import registry
-from meshcert.formats.limits import DEFAULT_LIMITS, Budget, LimitError, Limits
-from meshcert.formats.source import Folder, LocalFolder, Source, load_named
-from meshcert.formats.writers import WriteWarning, write
+from meshcert.formats.core.limits import DEFAULT_LIMITS, Budget, LimitError, Limits
+from meshcert.formats.core.source import Folder, LocalFolder, Source, load_named
+from meshcert.formats.writing import WriteWarning, write
 from meshcert.mesh import Mesh, Note
 
 __all__ = ["IncludeError", "LimitError", "Limits", "WriteWarning", "read", "read_upload", "write"]
@@ -49,7 +49,7 @@ def _read(
     if source.data[:4] not in (b"PK\x03\x04", b"PK\x05\x06"):
         return _parse(source, chosen)
 
-    from meshcert.formats.archive import main_member
+    from meshcert.formats.core.archive import main_member
 
     member = main_member(source, chosen)
     mesh = _parse(member, chosen)

@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.formats import hdf5, netcdf
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.midpoints import gmsh_columns
-from meshcert.formats.source import Source
-from meshcert.formats.stored import Item, node_labels
-from meshcert.formats.text import printable, quote
+from meshcert.formats.core import hdf5, netcdf
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.midpoints import gmsh_columns
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.stored import Item, node_labels
+from meshcert.formats.core.text import printable, quote
 from meshcert.mesh import Mesh
 
 # Shape: dimension, node counts, corners, and the further nodes.

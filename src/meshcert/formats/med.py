@@ -8,13 +8,13 @@ import numpy as np
 
 from meshcert.arrays import Ints
 from meshcert.elements import element_type
-from meshcert.formats import hdf5
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.midpoints import gmsh_columns
-from meshcert.formats.records import rows_by_value
-from meshcert.formats.source import Source
-from meshcert.formats.stored import Item, node_labels
-from meshcert.formats.text import printable, quote
+from meshcert.formats.core import hdf5
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.midpoints import gmsh_columns
+from meshcert.formats.core.records import rows_by_value
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.stored import Item, node_labels
+from meshcert.formats.core.text import printable, quote
 from meshcert.mesh import Mesh
 
 # Corners and further nodes. Solids are wound opposite to Gmsh's and VTK's.

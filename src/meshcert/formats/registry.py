@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Protocol, cast
 
 from meshcert.errors import OptionError
-from meshcert.formats.source import Source
+from meshcert.formats.core.source import Source
 from meshcert.mesh import Mesh
 
 
@@ -44,7 +44,7 @@ FORMATS = (
     Format("meshio", (
         ".avs", ".dato", ".ele", ".f3grid", ".h5m", ".mdpa", ".node", ".obj", ".off", ".ply",
         ".post", ".stl", ".tec", ".ugrid", ".vol",
-    ), "other"),
+    ), "meshio"),
 )  # fmt: skip
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from meshcert.arrays import Ints
 from meshcert.elements.catalogue import element_type, find_type
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.cursors import TextCursor
-from meshcert.formats.numbering import Numbering
-from meshcert.formats.records import gather, rows_by_value
-from meshcert.formats.source import Source
-from meshcert.formats.text import decode_name, unknown_sections
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.cursors import TextCursor
+from meshcert.formats.core.numbering import Numbering
+from meshcert.formats.core.records import gather, rows_by_value
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import decode_name, unknown_sections
 from meshcert.formats.vtk.cells import FIXED
 from meshcert.formats.vtk.wedges import wind_wedges
 from meshcert.mesh import Mesh

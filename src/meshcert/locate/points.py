@@ -13,7 +13,7 @@ import numpy as np
 
 from meshcert.arrays import Floats
 from meshcert.errors import FormatError
-from meshcert.formats.text import decode_name, plain_text, printable, quote
+from meshcert.formats.core.text import decode_name, plain_text, printable, quote
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 # 1,234 or 1.234: a spreadsheet shows a thousand and more like this.

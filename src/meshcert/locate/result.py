@@ -10,8 +10,8 @@ import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.errors import FormatError
-from meshcert.formats.text import printable
-from meshcert.report import dumps
+from meshcert.formats.core.text import printable
+from meshcert.report.json import dumps
 
 _SCHEMA = 1
 _ROWS_AT_ONCE = 1 << 14

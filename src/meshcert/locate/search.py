@@ -10,7 +10,7 @@ from meshcert.elements import element_type
 from meshcert.elements.catalogue import Serendipity
 from meshcert.errors import ElementTypeError, MeshError
 from meshcert.formats import read
-from meshcert.formats.text import quote
+from meshcert.formats.core.text import quote
 from meshcert.locate.result import Locations
 from meshcert.mesh import Block, Mesh, is_planar, require_finite, require_nodes
 
@@ -34,9 +34,9 @@ def locate(
 
     A point on a face that elements share goes to the first of them.
     """
-    from meshcert.locate.block import search_block
-    from meshcert.locate.cell import shape_of
-    from meshcert.locate.hulls import ElementIndex
+    from meshcert.spatial.cell import shape_of
+    from meshcert.spatial.containment import search_block
+    from meshcert.spatial.hulls import ElementIndex
 
     mesh = as_mesh(mesh)
     blocks, dimension = _searched_blocks(mesh), mesh.dimension

@@ -10,7 +10,8 @@ from meshcert.errors import ElementTypeError, MeshError
 from meshcert.mesh import Block, Mesh, signed_points
 from meshcert.pseudo.element import Basis, convex_basis, listed, require_convex
 from meshcert.pseudo.geometry import TYPES, determinant, frame, quadrature
-from meshcert.topology import find_faults, match_facets
+from meshcert.spatial.adjacency import match_facets
+from meshcert.topology import find_faults
 
 # Two gradients times J have degree 6 each way at most, so a constant A is integrated exactly.
 _GAUSS_POINTS = 4

@@ -3,11 +3,11 @@
 import numpy as np
 
 from meshcert.arrays import Floats
+from meshcert.proof.status import Status
 from meshcert.pseudo.geometry import PLANAR, in_own_frame, is_convex, is_warped
 from meshcert.pseudo.spaces import matrix_r
 from meshcert.quality.parallelotope import distortion_parameters, face_warp
 from meshcert.quality.slices import Slice
-from meshcert.status import Status
 
 
 def pseudo_conforming_margin(part: Slice) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from meshcert.elements import element_type
 from meshcert.errors import OptionError
-from meshcert.formats.writers.atomic import replacing
+from meshcert.formats.core.atomic import replacing
 from meshcert.pseudo.families import FAMILIES
 from meshcert.pseudo.study import Row
 

@@ -7,8 +7,8 @@ from importlib import import_module
 import numpy as np
 
 from meshcert.arrays import Floats
-from meshcert.backends.protocol import Advance, Batch, Verdicts
 from meshcert.errors import OptionError
+from meshcert.proof.batch import Advance, Batch, Verdicts
 from meshcert.quality.slices import Slice, slices
 
 

@@ -14,13 +14,13 @@ import numpy as np
 
 from meshcert.arrays import Floats
 from meshcert.backends.numpy.backend import coefficients_and_error
-from meshcert.backends.rounding import SLACK, UNDERFLOW, UNIT
 from meshcert.elements import ElementType
 from meshcert.elements.bernstein import Basis, basis
 from meshcert.elements.cells import PYRAMID
 from meshcert.elements.derivatives import derivatives, jacobian_basis
 from meshcert.elements.functions import gradient_matrices
 from meshcert.elements.products import rounded_control_matrix
+from meshcert.proof.rounding import SLACK, UNDERFLOW, UNIT
 from meshcert.quality import polynomials
 from meshcert.quality.ideals import Direction, Form
 from meshcert.quality.slices import magnitude

@@ -8,16 +8,16 @@ import numpy as np
 from meshcert.arrays import Floats
 from meshcert.backends.numpy.backend import coefficients_and_error
 from meshcert.backends.numpy.search import Goal, minimise
-from meshcert.backends.rounding import UNIT, rounding
 from meshcert.elements import ElementType, shape_gradients
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import PYRAMID, TRI
 from meshcert.elements.derivatives import jacobian_basis
 from meshcert.elements.products import folded_jacobian, straight_direction
+from meshcert.proof.rounding import UNIT, rounding
+from meshcert.proof.status import Status
 from meshcert.quality.net import signed, wedge
 from meshcert.quality.polynomials import multinomials
 from meshcert.quality.slices import Slice
-from meshcert.status import Status
 
 # Past this power of two, a reported J may have overflowed or lost digits.
 _EXTREME_EXPONENT = 900

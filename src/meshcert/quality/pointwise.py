@@ -14,16 +14,16 @@ from functools import cache
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.backends.faces import whole_cell
-from meshcert.backends.rounding import UNIT
 from meshcert.elements import ElementType
 from meshcert.elements.bernstein import Basis
 from meshcert.elements.derivatives import jacobian_basis
+from meshcert.proof.faces import whole_cell
+from meshcert.proof.rounding import UNIT
+from meshcert.proof.status import Status
 from meshcert.quality.gradients import jacobian_and_error, stretches
 from meshcert.quality.ideals import IDEALS, Form
 from meshcert.quality.polynomials import common_basis, subdivide, terms_per_pass
 from meshcert.quality.slices import Slice
-from meshcert.status import Status
 
 # A bound is refined until it is within both of these of a value that the element takes.
 ABSOLUTE_GAP, RELATIVE_GAP = 0.02, 0.1

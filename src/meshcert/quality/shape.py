@@ -9,11 +9,11 @@ from meshcert.elements import ElementType
 from meshcert.elements.cells import PYRAMID
 from meshcert.elements.products import straight_direction
 from meshcert.elements.spaces import control_basis
+from meshcert.proof.status import Status
 from meshcert.quality.ideals import IDEALS
 from meshcert.quality.lengths import diameter, squares
 from meshcert.quality.net import net, signed, spans
 from meshcert.quality.slices import Slice
-from meshcert.status import Status
 
 
 def shape(part: Slice) -> Floats:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.backends.protocol import Advance, Batch, Verdicts, missing_point_error
 from meshcert.elements import ElementType
 from meshcert.elements.products import rounded_control_matrix
 from meshcert.elements.spaces import control_basis
+from meshcert.proof.batch import Advance, Batch, Verdicts, missing_point_error
 
 _CONTROL_POINTS_AT_ONCE = 1 << 16
 

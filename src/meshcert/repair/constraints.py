@@ -9,9 +9,9 @@ from meshcert.elements import ElementType, jacobian_coefficients, shape_gradient
 from meshcert.elements.cells import PYRAMID
 from meshcert.elements.derivatives import jacobian_basis
 from meshcert.mesh import Note
+from meshcert.proof.status import INVALID, Status
 from meshcert.repair.workspace import Workspace
-from meshcert.status import INVALID, Status
-from meshcert.topology.grouping import Words, scrambled
+from meshcert.spatial.grouping import Words, scrambled
 
 # A boundary node may move within the tolerance; a held node never does.
 FREE, BOUNDARY, HELD, _UNKNOWN = range(4)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from meshcert.arrays import Ints
+from meshcert.proof.status import Status
 from meshcert.repair.clock import Clock
 from meshcert.repair.constraints import Constraints
 from meshcert.repair.optimise import Attempt, optimise
 from meshcert.repair.patches import Trial, grow, patches_of, with_boundary
 from meshcert.repair.workspace import Workspace, distinct
-from meshcert.status import Status
 
 # The Jacobian ratio to which the elements around a mended fault are raised, where they can be.
 MARGIN = 0.25

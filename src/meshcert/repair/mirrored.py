@@ -9,9 +9,9 @@ mirrored when its volume, which folds inside it do not change, is negative.
 import numpy as np
 
 from meshcert.arrays import Ints
+from meshcert.proof.status import Status
 from meshcert.repair.workspace import Workspace
-from meshcert.status import Status
-from meshcert.topology.grouping import components
+from meshcert.spatial.grouping import components
 
 
 def renumber_mirrored(work: Workspace) -> None:

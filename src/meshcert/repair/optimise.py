@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshcert.arrays import Floats
+from meshcert.proof.status import Status
 from meshcert.repair.clock import Clock
 from meshcert.repair.constraints import Constraints
 from meshcert.repair.newton import Minimiser
 from meshcert.repair.patches import Patches
 from meshcert.repair.problem import Problem
-from meshcert.status import Status
 
 # For each stage: below what share of an element's size the barrier is relaxed, and the springs.
 _STAGES = ((0.2, 0.1), (0.04, 0.03), (0.005, 0.01), (0.0005, 0.003))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
+from meshcert.proof.status import Status
 from meshcert.repair.constraints import Constraints
 from meshcert.repair.workspace import Workspace, distinct
-from meshcert.status import Status
-from meshcert.topology.grouping import components
+from meshcert.spatial.grouping import components
 
 _MOST_LAYERS = 200
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.elements import ElementType
+from meshcert.proof.status import Status
 from meshcert.repair.constraints import Constraints
 from meshcert.repair.patches import Patches
 from meshcert.repair.system import Pattern
@@ -18,8 +19,7 @@ from meshcert.repair.terms import (
     coefficients_of,
     least_mean_ratio,
 )
-from meshcert.status import Status
-from meshcert.topology.grouping import components
+from meshcert.spatial.grouping import components
 
 # The weight of an element that its fixed nodes condemn: it must not drag its neighbours down.
 _CONDEMNED_WEIGHT = 0.03

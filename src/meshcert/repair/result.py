@@ -8,8 +8,9 @@ import numpy as np
 from meshcert.arrays import Floats, Ints
 from meshcert.errors import FormatError
 from meshcert.mesh import Mesh, Note
-from meshcert.report import SCHEMA, Report, document, dumps
-from meshcert.status import Status
+from meshcert.proof.status import Status
+from meshcert.report import Report
+from meshcert.report.json import SCHEMA, document, dumps
 
 
 @dataclass(frozen=True)

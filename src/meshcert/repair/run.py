@@ -13,11 +13,11 @@ from meshcert.elements.catalogue import Serendipity
 from meshcert.formats import read
 from meshcert.mesh import Mesh, Note
 from meshcert.options import DEFAULT_MAX_DEFECTS, CheckOptions, require_count
+from meshcert.proof.status import Status
 from meshcert.repair.clock import Clock
 from meshcert.repair.options import RepairOptions, pinned_points
 from meshcert.repair.result import Counts, Remaining, RepairResult
 from meshcert.report import Report
-from meshcert.status import Status
 
 if TYPE_CHECKING:
     from meshcert.repair.constraints import Constraints

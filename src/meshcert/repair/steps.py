@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from meshcert.proof.status import Status
 from meshcert.repair.clock import Clock
 from meshcert.repair.constraints import Constraints
 from meshcert.repair.improve import add_margin, reach_targets
 from meshcert.repair.mirrored import renumber_mirrored
 from meshcert.repair.triangles import correct_triangles
 from meshcert.repair.untangle import recall_strays, untangle
-from meshcert.status import Status
 
 
 def mend(constraints: Constraints, targets: dict[str, float], clock: Clock) -> None:

@@ -11,18 +11,18 @@ from scipy.sparse import csr_array
 
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.backends import Backend, Batch, Verdicts, certify
-from meshcert.backends.protocol import no_progress
 from meshcert.diagnosis import degenerate_by_design
 from meshcert.elements import ElementType, element_type
 from meshcert.elements.catalogue import Serendipity
 from meshcert.elements.symmetry import edge_nodes, mirror
 from meshcert.mesh import Block, Mesh, signed_points
 from meshcert.options import DEFAULT_TOLERANCE
+from meshcert.proof.batch import no_progress
+from meshcert.proof.status import Status
 from meshcert.quality import MEASURES, measure_block
 from meshcert.repair.result import Renumbered
 from meshcert.report import Report
-from meshcert.status import Status
-from meshcert.topology.matching import FacetMatch, match_facets
+from meshcert.spatial.adjacency import FacetMatch, match_facets
 
 
 class Workspace:

@@ -1,7 +1,6 @@
-"""How elements fit together: their neighbours, the boundary, and faults of conformity."""
+"""Faults in how elements fit together."""
 
 from meshcert.topology.conformity import find_faults
 from meshcert.topology.fault import Fault
-from meshcert.topology.matching import FacetMatch, match_facets
 
-__all__ = ["FacetMatch", "Fault", "find_faults", "match_facets"]
+__all__ = ["Fault", "find_faults"]

@@ -6,10 +6,10 @@ import numpy as np
 
 from meshcert.arrays import Bools, Ints
 from meshcert.mesh import Block, Mesh, checked_blocks, is_planar
+from meshcert.spatial.adjacency import FacetMatch, match_facets
+from meshcert.spatial.grouping import components
 from meshcert.topology import connectivity, proximity
 from meshcert.topology.fault import Fault, Reporter
-from meshcert.topology.grouping import components
-from meshcert.topology.matching import FacetMatch, match_facets
 from meshcert.topology.splits import split_faults
 
 # Models in these formats join or part their nodes by contact, ties and springs, which are not read.

@@ -10,9 +10,9 @@ from meshcert.elements import ElementType, element_type
 from meshcert.elements.cells import TRI
 from meshcert.elements.symmetry import edge_nodes, facets
 from meshcert.mesh import Block, Mesh
+from meshcert.spatial.adjacency import ABSENT, FacetMatch
+from meshcert.spatial.grouping import Groups, Words, group_rows, hashed, scrambled
 from meshcert.topology.fault import Fault, Reporter
-from meshcert.topology.grouping import Groups, Words, group_rows, hashed, scrambled
-from meshcert.topology.matching import ABSENT, FacetMatch
 
 
 def duplicates(blocks: Sequence[Block]) -> Groups:

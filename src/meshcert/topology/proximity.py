@@ -14,8 +14,8 @@ from meshcert.elements import map_points as image
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import TRI
 from meshcert.mesh import Block
-from meshcert.topology.grouping import Groups, components, group_rows
-from meshcert.topology.matching import FacetMatch
+from meshcert.spatial.adjacency import FacetMatch
+from meshcert.spatial.grouping import Groups, components, group_rows
 
 # Distances are relative to the shortest edge nearby, so that a thin layer is not taken for a fault.
 _SAME_POINT = 1e-4

@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
+from meshcert.spatial.adjacency import ABSENT, FacetMatch, facet_key
+from meshcert.spatial.grouping import group_rows
 from meshcert.topology.connectivity import facet_vertices
 from meshcert.topology.fault import Fault, Reporter
-from meshcert.topology.grouping import group_rows
-from meshcert.topology.matching import ABSENT, FacetMatch, facet_key
 
 # Volume over the cube of the longest edge; a regular tetrahedron has 0.118.
 _THIN = 0.02

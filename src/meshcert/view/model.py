@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from meshcert.arrays import Bytes, Floats, Ints
-from meshcert.backends.protocol import FINDING, Batch, Verdicts, no_progress
 from meshcert.elements import ElementType, element_type
 from meshcert.mesh import Block, Mesh, signed_points
-from meshcert.notes import REVERSED
 from meshcert.options import DEFAULT_TOLERANCE
+from meshcert.proof.batch import FINDING, Batch, Verdicts, no_progress
 from meshcert.quality import measure_block
 from meshcert.report import BlockReport, Report
+from meshcert.report.notes import REVERSED
 
 
 @dataclass(frozen=True, eq=False)

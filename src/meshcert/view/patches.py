@@ -11,7 +11,7 @@ from meshcert.elements import ElementType, shape_functions
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import QUAD
 from meshcert.elements.symmetry import Facet, facets
-from meshcert.topology import match_facets
+from meshcert.spatial.adjacency import match_facets
 from meshcert.view.grids import piece_count
 from meshcert.view.model import Model, Section
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meshcert.arrays import Bytes, Floats, Ints
-from meshcert.backends.protocol import least_rows
+from meshcert.proof.batch import least_rows
 from meshcert.quality import MEASURES
 
 BINS = 200

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.backends.protocol import least_rows
 from meshcert.errors import FormatError
 from meshcert.mesh import is_planar
+from meshcert.proof.batch import least_rows
+from meshcert.proof.status import Status
 from meshcert.quality import MEASURES
 from meshcert.report import Report
-from meshcert.status import Status
+from meshcert.report.text import provenance, remarks, verdict
 from meshcert.view import patches, scales
 from meshcert.view.closeups import closeups, drawing
 from meshcert.view.grids import grid, piece_count
 from meshcert.view.model import Model
 from meshcert.view.patches import Patches
 from meshcert.view.simplify import simplified
-from meshcert.words import provenance, remarks, verdict
 
 TRIANGLE_BUDGET = 500_000
 # The most that goes to whole elements; the skin has the rest.

@@ -6,7 +6,7 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.elements import element_type
-from meshcert.topology.grouping import group_rows
+from meshcert.spatial.grouping import group_rows
 from meshcert.view.grids import grid
 from meshcert.view.patches import Patches
 

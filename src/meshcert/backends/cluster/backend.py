@@ -12,8 +12,8 @@ import numpy as np
 
 from meshcert.backends import BACKENDS
 from meshcert.backends.cluster.pieces import certify_piece, cut
-from meshcert.backends.protocol import Advance, Batch, Verdicts
 from meshcert.errors import BackendError, MeshcertError, OptionError
+from meshcert.proof.batch import Advance, Batch, Verdicts
 
 _CONNECT_SECONDS = 10
 # Long enough for a worker to be restarted, or for a queueing system to bring the first.

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 import meshcert
 from meshcert.arrays import Floats, Ints
 from meshcert.backends import Batch, Verdicts, certify, get_backend
-from meshcert.backends.protocol import missing_point_error
 from meshcert.elements.catalogue import Serendipity, element_type
 from meshcert.errors import BackendError
+from meshcert.proof.batch import missing_point_error
 
 # Marking the points in use beats sorting them, unless they are this thinly spread.
 _SPARSE = 32

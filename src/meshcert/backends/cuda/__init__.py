@@ -3,8 +3,8 @@
 from importlib.util import find_spec
 from typing import Any
 
-from meshcert.backends.protocol import Backend
 from meshcert.errors import BackendError
+from meshcert.proof.batch import Backend
 
 
 def import_cupy() -> Any:

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 
 from meshcert.backends.cuda import import_cupy
-from meshcert.backends.sources import device_source, is_unrolled
-from meshcert.backends.unroll import UNROLLED_TYPES
 from meshcert.elements import ElementType, element_type
 from meshcert.errors import BackendError, OptionError
+from meshcert.proof.sources import device_source, is_unrolled
+from meshcert.proof.unroll import UNROLLED_TYPES
 
 OPTIONS = ("--std=c++17",)
 # cupy.RawModule adds these to OPTIONS. Flushing to zero touches single precision only.

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.backends.cuda.compiler import OPTIONS, Module, sift_module
-from meshcert.backends.plan import Counter, Plan, plan
-from meshcert.backends.protocol import (
+from meshcert.device import OnDevice, to_host
+from meshcert.errors import BackendError, MeshcertError
+from meshcert.proof.batch import (
     FINDING,
     Advance,
     Batch,
@@ -20,9 +21,8 @@ from meshcert.backends.protocol import (
     kept_findings,
     missing_point_error,
 )
-from meshcert.backends.sources import SIFT_THREADS
-from meshcert.device import OnDevice, to_host
-from meshcert.errors import BackendError, MeshcertError
+from meshcert.proof.plan import Counter, Plan, plan
+from meshcert.proof.sources import SIFT_THREADS
 
 WARP = 32
 # What every device gives a block without being asked for more.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from meshcert.backends.numpy import NumpyBackend
-from meshcert.backends.protocol import Backend, Batch, no_progress
 from meshcert.elements import element_type
 from meshcert.errors import BackendError
+from meshcert.proof.batch import Backend, Batch, no_progress
 
 # A type for each kind of first pass, and how far its nodes are shaken: about half become invalid.
 _TRIALS = (("tri6", 0.12), ("hex8", 0.25), ("hex27", 0.045))

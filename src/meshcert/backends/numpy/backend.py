@@ -3,20 +3,7 @@
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.backends import rounding as limits
-from meshcert.backends.faces import whole_cell
-from meshcert.backends.intervals import MARGIN, classify, largest_magnitude, ratio_bound
 from meshcert.backends.numpy.search import Goal, minimise
-from meshcert.backends.protocol import (
-    FINDING,
-    UNSETTLED,
-    Advance,
-    Batch,
-    Verdicts,
-    kept_findings,
-    missing_point_error,
-)
-from meshcert.backends.tangents import corner_tangents, exact_sums, integer_gradients
 from meshcert.elements import ElementType
 from meshcert.elements.derivatives import derivatives, jacobian_basis
 from meshcert.elements.products import (
@@ -25,7 +12,20 @@ from meshcert.elements.products import (
     rounded_control_matrix,
     straight_direction,
 )
-from meshcert.status import DEGENERATE_DEPTH, Status
+from meshcert.proof import rounding as limits
+from meshcert.proof.batch import (
+    FINDING,
+    UNSETTLED,
+    Advance,
+    Batch,
+    Verdicts,
+    kept_findings,
+    missing_point_error,
+)
+from meshcert.proof.faces import whole_cell
+from meshcert.proof.intervals import MARGIN, classify, largest_magnitude, ratio_bound
+from meshcert.proof.status import DEGENERATE_DEPTH, Status
+from meshcert.proof.tangents import corner_tangents, exact_sums, integer_gradients
 
 _COEFFICIENTS_AT_ONCE = 1 << 18
 _ELEMENTS_AT_ONCE = 1 << 14
@@ -102,7 +102,7 @@ def _decide(batch: Batch, nodes: Floats) -> Verdicts:
     ]
     coefficients, error = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     if batch.bounds:
-        _sharpen(batch, nodes, coefficients, error)
+        _bound_componentwise(batch, nodes, coefficients, error)
     corners = coefficients[whole_cell(basis).corners]
     j_min = np.array([coefficients.min(axis=0) - error, corners.min(axis=0) + error]).T
     j_max = np.array([corners.max(axis=0) - error, coefficients.max(axis=0) + error]).T
@@ -140,7 +140,7 @@ def _decide(batch: Batch, nodes: Floats) -> Verdicts:
     return Verdicts(status, j_min, j_max, ratio, findings, int(loose))
 
 
-def _sharpen(batch: Batch, nodes: Floats, coefficients: Floats, error: Floats) -> None:
+def _bound_componentwise(batch: Batch, nodes: Floats, coefficients: Floats, error: Floats) -> None:
     """Where rounding would blur the intervals, take the coefficients from exact gradients."""
     element, basis = batch.element, jacobian_basis(batch.element)
     largest = np.abs(coefficients[whole_cell(basis).corners]).max(axis=0)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.backends.faces import Cut, mask_bits, vertex_vectors, whole_cell
 from meshcert.backends.numpy.shapes import halves, restrictions
-from meshcert.backends.rounding import MAX_DEPTH, MAX_SPLITS
 from meshcert.elements.bernstein import Basis
+from meshcert.proof.faces import Cut, mask_bits, vertex_vectors, whole_cell
+from meshcert.proof.rounding import MAX_DEPTH, MAX_SPLITS
 
 # Coefficients bisected in one step. Deeper steps go first, which bounds the memory.
 _STEP_SIZE = 1 << 20

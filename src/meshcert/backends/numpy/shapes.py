@@ -8,8 +8,8 @@ from math import comb
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.backends.faces import Cut, Face, all_faces, whole_cell
 from meshcert.elements.bernstein import Basis, basis
+from meshcert.proof.faces import Cut, Face, all_faces, whole_cell
 
 _MASKS = 64
 # Up to this many coefficients, one dense product is faster than a product for each line.

@@ -9,7 +9,7 @@ from meshcert.formats.abaqus.assembly import assemble
 from meshcert.formats.abaqus.keywords import Keyword, keywords
 from meshcert.formats.abaqus.model import Model
 from meshcert.formats.abaqus.plane import plane_ids, without_unsigned
-from meshcert.formats.source import Source
+from meshcert.formats.core.source import Source
 from meshcert.mesh import Mesh
 
 _KEYWORD = re.compile(

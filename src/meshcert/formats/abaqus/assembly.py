@@ -8,10 +8,10 @@ from meshcert.arrays import Ints
 from meshcert.formats.abaqus.model import Model
 from meshcert.formats.abaqus.scope import Nodes, Scope
 from meshcert.formats.abaqus.transforms import in_space, moved
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.numbering import Numbering
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.numbering import Numbering
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
 from meshcert.mesh import Unread
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from meshcert.arrays import Floats, Ints
 from meshcert.errors import FormatError
 from meshcert.formats.abaqus.keywords import Keyword, Span, split_fields
-from meshcert.formats.cursors import TextCursor
-from meshcert.formats.text import decode_name, line_number, quote
+from meshcert.formats.core.cursors import TextCursor
+from meshcert.formats.core.text import decode_name, line_number, quote
 
 _CHUNK = 1 << 17
 _COMMENT = re.compile(rb"\*\*[^\n]*+")

@@ -7,12 +7,12 @@ import numpy as np
 
 from meshcert.arrays import Ints
 from meshcert.elements import element_type
-from meshcert.formats import records
 from meshcert.formats.abaqus import data
 from meshcert.formats.abaqus.keywords import Keyword
 from meshcert.formats.abaqus.scope import Elements
 from meshcert.formats.abaqus.types import AbaqusType, from_abaqus, why_unread
-from meshcert.formats.text import printable
+from meshcert.formats.core import records
+from meshcert.formats.core.text import printable
 from meshcert.mesh import Note, Unread
 
 _WHAT = "an element's id and nodes"

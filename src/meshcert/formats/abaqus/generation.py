@@ -8,8 +8,8 @@ from meshcert.arrays import Floats
 from meshcert.formats.abaqus import data, transforms
 from meshcert.formats.abaqus.keywords import Keyword
 from meshcert.formats.abaqus.scope import Elements, Members, Scope, find
-from meshcert.formats.frames import right_handed
-from meshcert.formats.text import quote
+from meshcert.formats.core.frames import right_handed
+from meshcert.formats.core.text import quote
 
 # What making one node takes, temporary arrays included.
 _NODE_BYTES = 128

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from meshcert.errors import FormatError
-from meshcert.formats.source import Source
-from meshcert.formats.text import Data, decode_name, printable, quote
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import Data, decode_name, printable, quote
 
 _FIELD = re.compile(r'(?:"[^"]*+"|[^,])++')
 # A keyword line that ends in a comma goes on only if parameters follow: often data does.

@@ -8,7 +8,7 @@ from meshcert.formats.abaqus import data, generation, transforms
 from meshcert.formats.abaqus.elements import read_elements
 from meshcert.formats.abaqus.keywords import Keyword
 from meshcert.formats.abaqus.scope import Members, Scope, find
-from meshcert.formats.text import quote
+from meshcert.formats.core.text import quote
 from meshcert.mesh import Note
 
 _GENERATORS = {

@@ -10,9 +10,9 @@ import numpy as np
 from meshcert.arrays import Floats, Ints
 from meshcert.formats.abaqus.keywords import Keyword
 from meshcert.formats.abaqus.types import AbaqusType
-from meshcert.formats.frames import Frame
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
+from meshcert.formats.core.frames import Frame
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
 from meshcert.mesh import Unread
 
 

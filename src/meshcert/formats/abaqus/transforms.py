@@ -5,8 +5,8 @@ import numpy as np
 from meshcert.arrays import Floats
 from meshcert.formats.abaqus.data import real_lines, text_lines
 from meshcert.formats.abaqus.keywords import Keyword
-from meshcert.formats.frames import Frame, cos_sin, from_cylindrical, right_handed
-from meshcert.formats.text import quote
+from meshcert.formats.core.frames import Frame, cos_sin, from_cylindrical, right_handed
+from meshcert.formats.core.text import quote
 
 
 def placement(keyword: Keyword, turns: int = 1) -> Frame | None:

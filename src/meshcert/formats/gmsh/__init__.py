@@ -2,15 +2,15 @@
 
 import re
 
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.cursors import BinaryCursor, TextCursor
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.cursors import BinaryCursor, TextCursor
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
 from meshcert.formats.gmsh.groups import Physicals
-from meshcert.formats.gmsh.places import Places
+from meshcert.formats.gmsh.offsets import Places
 from meshcert.formats.gmsh.stream import Stream
 from meshcert.formats.gmsh.version2 import Version2
 from meshcert.formats.gmsh.version4 import Version4
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
 from meshcert.mesh import Mesh
 
 _SIGNATURE = re.compile(rb"^[ \t]*\$(?:MeshFormat\s+\d|NO[DE]\s+\d+\s+\d)", re.MULTILINE)

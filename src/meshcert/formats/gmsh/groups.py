@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from meshcert.formats.cursors import TextCursor
-from meshcert.formats.text import decode_name
+from meshcert.formats.core.cursors import TextCursor
+from meshcert.formats.core.text import decode_name
 
 _KINDS = ("Point", "Curve", "Surface", "Volume")
 # Before version 2.1 a name has no dimension.

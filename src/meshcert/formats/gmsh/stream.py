@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from meshcert.arrays import Floats, Ints
 from meshcert.errors import FormatError
-from meshcert.formats.cursors import BinaryCursor, TextCursor
-from meshcert.formats.gmsh.places import Places, Run
+from meshcert.formats.core.cursors import BinaryCursor, TextCursor
+from meshcert.formats.gmsh.offsets import Places, Run
 
 
 class Stream:

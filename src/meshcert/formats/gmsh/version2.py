@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from meshcert.arrays import Bools, Ints
 from meshcert.errors import FormatError
-from meshcert.formats.builder import MeshBuilder
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.records import gather, record_starts, rows_by_value, words_at
 from meshcert.formats.gmsh.groups import Physicals
-from meshcert.formats.gmsh.places import Run
+from meshcert.formats.gmsh.offsets import Run
 from meshcert.formats.gmsh.stream import Stream
 from meshcert.formats.gmsh.types import GmshType, gmsh_types, unknown_type
-from meshcert.formats.records import gather, record_starts, rows_by_value, words_at
 
 _LONGEST = 1 << 24  # more tags than any element has; keeps the arithmetic on lengths in range
 

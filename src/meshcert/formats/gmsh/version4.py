@@ -1,6 +1,6 @@
 """The sections of versions 4.0 and 4.1, where nodes and elements come in a block per entity."""
 
-from meshcert.formats.builder import MeshBuilder
+from meshcert.formats.core.builder import MeshBuilder
 from meshcert.formats.gmsh.groups import Physicals
 from meshcert.formats.gmsh.stream import Stream
 from meshcert.formats.gmsh.types import gmsh_types, unknown_type

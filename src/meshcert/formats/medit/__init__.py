@@ -2,9 +2,9 @@
 
 import re
 
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
 from meshcert.formats.medit import ascii, binary
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
 from meshcert.mesh import Mesh
 
 _START = re.compile(

@@ -7,11 +7,11 @@ import numpy as np
 from meshcert.arrays import Floats, Ints
 from meshcert.elements.catalogue import element_type, element_types
 from meshcert.errors import FormatError
-from meshcert.formats.cursors import TextCursor
+from meshcert.formats.core.cursors import TextCursor
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import decode_name, unknown_sections
 from meshcert.formats.medit.contents import UNREAD, VERTEX_LISTS, Contents, Section
 from meshcert.formats.medit.keywords import KEYWORDS, ordering_table
-from meshcert.formats.source import Source
-from meshcert.formats.text import decode_name, unknown_sections
 
 _ELEMENTS = {keyword.name.lower(): keyword.type for keyword in KEYWORDS.values()} | {
     "quads": "quad4",

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.elements import element_type
-from meshcert.formats.cursors import BinaryCursor
+from meshcert.formats.core.cursors import BinaryCursor
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import decode_name
 from meshcert.formats.medit.contents import UNREAD, VERTEX_LISTS, VERTICES, Contents, Section
 from meshcert.formats.medit.keywords import KEYWORDS, ordering_table
-from meshcert.formats.source import Source
-from meshcert.formats.text import decode_name
 
 _DIMENSION, _POLYGONS, _END, _BEZIER, _PRECISION, _NAMES = 3, 47, 54, 125, 155, 199
 _ELEMENTS = {keyword.code: keyword for keyword in KEYWORDS.values()}

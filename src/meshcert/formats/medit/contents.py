@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from meshcert.arrays import Floats, Ints
 from meshcert.elements import element_type
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.labels import rows_by_label
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.labels import rows_by_label
+from meshcert.formats.core.source import Source
 from meshcert.formats.medit.keywords import AGREED, KEYWORDS, from_medit
-from meshcert.formats.source import Source
 from meshcert.mesh import Mesh
 
 # Sections by their codes in binary files. Those that are not read have a name and a dimension.

@@ -6,8 +6,11 @@ import numpy as np
 
 from meshcert.elements import element_type
 from meshcert.errors import FormatError
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.limits import LimitError
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.limits import LimitError
+from meshcert.formats.core.records import rows_by_value
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import decode_name
 from meshcert.formats.nastran import lines, types
 from meshcert.formats.nastran.cards import Cards
 from meshcert.formats.nastran.continuations import Joiner
@@ -15,9 +18,6 @@ from meshcert.formats.nastran.elements import Elements, read_elements, straighte
 from meshcert.formats.nastran.grids import Grids
 from meshcert.formats.nastran.replication import Replicator
 from meshcert.formats.nastran.sections import BEGIN_BULK, MESH_CARD, sections
-from meshcert.formats.records import rows_by_value
-from meshcert.formats.source import Source
-from meshcert.formats.text import decode_name
 from meshcert.mesh import Mesh
 
 

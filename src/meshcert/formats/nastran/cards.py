@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from meshcert.arrays import Floats, Ints
 from meshcert.errors import FormatError
-from meshcert.formats.cursors import TextCursor
+from meshcert.formats.core.cursors import TextCursor
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
 from meshcert.formats.nastran.lines import Words
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
 
 BLANK = -1
 _SPACE = ord(" ")

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.arrays import Ints
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import decode_name, quote
 from meshcert.formats.nastran.cards import Cards
 from meshcert.formats.nastran.lines import Lines, Words
 from meshcert.formats.nastran.types import matters
-from meshcert.formats.source import Source
-from meshcert.formats.text import decode_name, quote
 
 
 class Joiner:

@@ -6,11 +6,11 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.elements import element_type
-from meshcert.formats.builder import MeshBuilder
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.numbering import Numbering
+from meshcert.formats.core.records import rows_by_value
 from meshcert.formats.nastran.cards import BLANK, Cards
 from meshcert.formats.nastran.types import Card
-from meshcert.formats.numbering import Numbering
-from meshcert.formats.records import rows_by_value
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.errors import FormatError
-from meshcert.formats.frames import Frame, from_cylindrical, from_spherical, right_handed
+from meshcert.formats.core.frames import Frame, from_cylindrical, from_spherical, right_handed
+from meshcert.formats.core.numbering import Numbering
+from meshcert.formats.core.records import rows_by_value
+from meshcert.formats.core.source import Source
 from meshcert.formats.nastran.cards import BLANK, Cards
-from meshcert.formats.numbering import Numbering
-from meshcert.formats.records import rows_by_value
-from meshcert.formats.source import Source
 
 _DEEPEST = 100
 

@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from meshcert.arrays import Ints
+from meshcert.formats.core.text import line_number
 from meshcert.formats.nastran.sections import Section
-from meshcert.formats.text import line_number
 
 Words: TypeAlias = NDArray[np.bytes_]
 

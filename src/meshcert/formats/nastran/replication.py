@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from meshcert.formats.core.text import decode_name, quote
 from meshcert.formats.nastran.cards import Cards
 from meshcert.formats.nastran.types import matters
-from meshcert.formats.text import decode_name, quote
 
 _REPEAT = re.compile(rb"=\(? *(\d{0,12}) *\)?|==")
 _BARE_EXPONENT = re.compile(rb"(?<=[\d.])(?=[+-])")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import chain
 
 from meshcert.errors import FormatError
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.limits import LimitError
-from meshcert.formats.source import Source
-from meshcert.formats.text import decode_name, printable, quote
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.limits import LimitError
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import decode_name, printable, quote
 
 _STATEMENT = rb"[ \t]*+(INCLUDE|BEGIN|ENDDATA|CEND)\b([^\n]*+)"
 _FIRST_STATEMENT = re.compile(_STATEMENT, re.I)

@@ -7,10 +7,10 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.elements import element_type
-from meshcert.formats.labels import rows_by_label, whole_numbers
-from meshcert.formats.numbering import Numbering
-from meshcert.formats.records import rows_by_value
-from meshcert.formats.source import Source
+from meshcert.formats.core.labels import rows_by_label, whole_numbers
+from meshcert.formats.core.numbering import Numbering
+from meshcert.formats.core.records import rows_by_value
+from meshcert.formats.core.source import Source
 from meshcert.formats.vtk import grid as vtk
 from meshcert.formats.vtk.cells import BEZIER, FIXED, LAGRANGE, from_vtk
 from meshcert.formats.vtk.grid import Array, Arrays, Cells, Grid

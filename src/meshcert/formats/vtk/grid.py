@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from meshcert.formats.labels import whole_numbers
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
+from meshcert.formats.core.labels import whole_numbers
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
 from meshcert.formats.vtk.cells import PIXEL, VOXEL
 
 Array: TypeAlias = NDArray[Any]

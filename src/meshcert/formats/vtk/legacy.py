@@ -6,9 +6,9 @@ from urllib.parse import unquote_to_bytes
 import numpy as np
 
 from meshcert.errors import FormatError
-from meshcert.formats.records import record_starts, words_at
-from meshcert.formats.source import Source
-from meshcert.formats.text import decode_name, quote
+from meshcert.formats.core.records import record_starts, words_at
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import decode_name, quote
 from meshcert.formats.vtk import grid as vtk
 from meshcert.formats.vtk.assembly import assemble
 from meshcert.formats.vtk.cells import BEZIER, LAGRANGE

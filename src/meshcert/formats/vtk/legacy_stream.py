@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from meshcert.errors import FormatError
-from meshcert.formats.cursors import BinaryCursor, TextCursor
-from meshcert.formats.source import Source
+from meshcert.formats.core.cursors import BinaryCursor, TextCursor
+from meshcert.formats.core.source import Source
 from meshcert.formats.vtk.grid import Array
 
 _TYPES = {

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshcert.formats import xml
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
+from meshcert.formats.core import xml
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
+from meshcert.formats.core.xml import Element
 from meshcert.formats.vtk import grid as vtk
 from meshcert.formats.vtk.assembly import assemble
 from meshcert.formats.vtk.grid import Array, Arrays, Cells, Grid
 from meshcert.formats.vtk.xml_arrays import TYPES, ArrayReader
-from meshcert.formats.xml import Element
 from meshcert.mesh import Mesh
 
 _KINDS = ("UnstructuredGrid", "PolyData", "StructuredGrid")

@@ -8,11 +8,11 @@ import zlib
 import numpy as np
 
 from meshcert.errors import FormatError
-from meshcert.formats.cursors import TextCursor
-from meshcert.formats.source import Source
-from meshcert.formats.text import Data, quote
+from meshcert.formats.core.cursors import TextCursor
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import Data, quote
+from meshcert.formats.core.xml import Element
 from meshcert.formats.vtk.grid import Array
-from meshcert.formats.xml import Element
 
 _CHUNK = 3 << 16
 _LZMA_MEMORY = 1 << 28

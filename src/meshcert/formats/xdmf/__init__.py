@@ -8,12 +8,12 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.errors import FormatError
-from meshcert.formats import xml
-from meshcert.formats.builder import MeshBuilder
-from meshcert.formats.limits import LimitError
-from meshcert.formats.records import rows_by_value
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
+from meshcert.formats.core import xml
+from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.limits import LimitError
+from meshcert.formats.core.records import rows_by_value
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
 from meshcert.formats.vtk.wedges import wind_wedges
 from meshcert.formats.xdmf import grids
 from meshcert.formats.xdmf.data import Arrays, number_kind

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.arrays import Ints
-from meshcert.formats import hdf5
-from meshcert.formats.cursors import BinaryCursor, TextCursor
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
+from meshcert.formats.core import hdf5
+from meshcert.formats.core.cursors import BinaryCursor, TextCursor
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
 from meshcert.formats.xdmf.document import Node
 
 Array: TypeAlias = NDArray[Any]

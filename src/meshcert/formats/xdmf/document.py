@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 from meshcert.errors import FormatError
-from meshcert.formats import xml
-from meshcert.formats.source import Source
-from meshcert.formats.text import quote
+from meshcert.formats.core import xml
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.text import quote
 
 _STEP = re.compile(r"""(//?)\s*([\w:.*-]+)((?:\[(?:[^\]'"]|'[^']*'|"[^"]*")*+\])*+)""")
 _PREDICATE = re.compile(r"""\[((?:[^\]'"]|'[^']*'|"[^"]*")*+)\]""")

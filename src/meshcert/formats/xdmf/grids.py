@@ -9,8 +9,8 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.elements import element_type
-from meshcert.formats.records import gather, record_starts, rows_by_value, words_at
-from meshcert.formats.text import printable, quote
+from meshcert.formats.core.records import gather, record_starts, rows_by_value, words_at
+from meshcert.formats.core.text import printable, quote
 from meshcert.formats.vtk.cells import from_vtk
 from meshcert.formats.xdmf.data import Array, Arrays
 from meshcert.formats.xdmf.document import Node

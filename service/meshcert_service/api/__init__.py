@@ -1,0 +1,1 @@
+"""HTTP: the routes, uploads, access and problem documents."""

@@ -1,0 +1,163 @@
+"""Queries. The options of a kind of work are the fields of its options class, whatever they are."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, asdict, fields
+from functools import cache
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_origin, get_type_hints
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
+from starlette.datastructures import QueryParams
+
+from meshcert import OptionError, export
+from meshcert.backends import BACKENDS
+from meshcert.formats import writing
+from meshcert_service.failures import Failure, describe_query
+from meshcert_service.workers import downloads
+from meshcert_service.workers.downloads import Download
+from meshcert_service.workers.operations import KINDS, Kind
+
+REPORT_FORMATS = tuple(suffix[1:] for suffix in export.FORMATS)
+MESH_FORMATS = (*(suffix[1:] for suffix in writing.SUFFIXES), "json")
+
+if TYPE_CHECKING:
+    ReportFormat = str
+    MeshFormat = str
+    KindName = str
+else:
+    ReportFormat, MeshFormat = Literal[REPORT_FORMATS], Literal[MESH_FORMATS]
+    KindName = Literal[tuple(KINDS)]
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Naming(Strict):
+    name: str | None = Field(
+        None, max_length=1024, description="The file's name, for messages and as a hint"
+    )
+
+
+class Submission(Naming):
+    kind: KindName = Field("check", description="What to do; it decides which options apply")
+    source: str | None = Field(None, description="A job whose upload stands in for `file`")
+
+
+class ReportQuery(Strict):
+    format: ReportFormat = Field("json", description="The format of the report")
+    blocks: bool = Field(True, description="Whether JSON holds the arrays of all elements")
+    only_invalid: bool = Field(False, description="Keep only elements that are not proven valid")
+
+    def download(self, kind: Kind) -> Download:
+        _require_mesh(kind, "report")
+        return _download("report", self.model_dump())
+
+
+class MeshQuery(Strict):
+    format: MeshFormat | None = Field(None, description="By default, that of the upload")
+    mesh_only: bool = Field(False, description="Write a repaired mesh afresh, not into its upload")
+
+    def download(self, kind: Kind) -> Download:
+        _require_mesh(kind, "mesh")
+        return _download("mesh", self.model_dump())
+
+
+class NewMeshQuery(MeshQuery):
+    blocks: bool = Field(True, description="Whether JSON holds the mesh and all elements' arrays")
+
+    def download(self, kind: Kind) -> Download:
+        if self.format == "json":
+            return ResultQuery(blocks=self.blocks).download(kind)
+        return MeshQuery(format=self.format, mesh_only=self.mesh_only).download(kind)
+
+
+class ResultQuery(Strict):
+    format: Literal["json", "csv"] = Field(default="json", description="csv is for locate")
+    blocks: bool = Field(True, description="Whether JSON holds the mesh and all elements' arrays")
+
+    def download(self, kind: Kind) -> Download:
+        if kind.answer == "report":
+            return _download("report", self.model_dump() | {"only_invalid": False})
+        if kind.answer == "result":
+            return _download("locations", {"format": self.format})
+        if self.format != "json":
+            raise OptionError(f"the result of {kind.name} comes as json only")
+        return _download("new_mesh", {"blocks": self.blocks})
+
+
+ANSWERS: Mapping[str, type[ReportQuery | NewMeshQuery | ResultQuery]] = {
+    "report": ReportQuery,
+    "mesh": NewMeshQuery,
+    "result": ResultQuery,
+}
+
+
+def _download(function: str, options: dict[str, Any]) -> Download:
+    return Download(f"{downloads.__name__}:{function}", options)
+
+
+def _require_mesh(kind: Kind, what: str) -> None:
+    if not kind.certifies:
+        raise Failure(404, f"a {kind.name} job has no {what}, only a result")
+
+
+@cache
+def options_model(kind_name: str) -> type[BaseModel]:
+    kind = KINDS[kind_name]
+    types = get_type_hints(kind.options)
+    members: dict[str, Any] = {}
+    if kind.certifies:
+        members["backend"] = (
+            Literal[("auto", *BACKENDS)],
+            Field("auto", description="Where to compute"),
+        )
+        members["threads"] = (
+            int | None,
+            Field(None, ge=1, description="At most this many, for cpu"),
+        )
+    for option in fields(kind.options):
+        default = ... if option.default is MISSING else option.default
+        text = f"As `{option.name}` of `meshcert.{kind.name}`"
+        members[option.name] = (types[option.name], Field(default, description=text))
+    return create_model(f"{kind.name.title()}Options", __base__=Strict, **members)
+
+
+def parse(model: type[M], query: QueryParams) -> M:
+    """The model's own parameters; others are passed over."""
+    values: dict[str, Any] = {}
+    for name, member in model.model_fields.items():
+        if given := query.getlist(name):
+            is_list = get_origin(member.annotation) is tuple
+            values[name] = (
+                [w for item in given for w in item.split(",") if w] if is_list else given[-1]
+            )
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise OptionError(describe_query(error.errors())) from error
+
+
+def parse_options(kind: Kind, query: QueryParams, *others: type[BaseModel]) -> dict[str, Any]:
+    """Checked, and with every default filled in. The query's other parameters are `others`'."""
+    model = options_model(kind.name)
+    known = [name for one in (model, *others) for name in one.model_fields]
+    if unknown := [name for name in query if name not in known]:
+        raise OptionError(f"unknown parameter {unknown[0]!r}; {kind.name} takes {', '.join(known)}")
+    values = parse(model, query).model_dump()
+    return values | asdict(kind.options(**{f.name: values[f.name] for f in fields(kind.options)}))
+
+
+def parameters(models: Iterable[type[BaseModel]]) -> list[dict[str, Any]]:
+    """For OpenAPI, since FastAPI cannot see a query that the route parses itself."""
+    found: dict[str, dict[str, Any]] = {}
+    for model in models:
+        for name, schema in model.model_json_schema()["properties"].items():
+            # A query has no null: the parameter is left out.
+            choices = [one for one in schema.pop("anyOf", [{}]) if one.get("type") != "null"]
+            schema |= choices[0] if len(choices) == 1 else {"anyOf": choices}
+            plain = {k: v for k, v in schema.items() if v is not None and k != "description"}
+            entry = {"name": name, "in": "query", "description": schema["description"]}
+            found.setdefault(name, entry | {"schema": plain})
+    return list(found.values())

@@ -1,0 +1,45 @@
+"""The web page, and the scenes that it draws. Neither is part of the protocol."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse
+
+from meshcert.options import CheckOptions
+from meshcert_service import web
+from meshcert_service.api import query
+from meshcert_service.api.responses import send, while_connected
+from meshcert_service.api.routes.common import Owner, service_of
+from meshcert_service.failures import Failure
+from meshcert_service.workers.downloads import Download
+from meshcert_service.workers.operations import KINDS
+
+router = APIRouter(include_in_schema=False)
+
+
+class _SceneQuery(query.Strict):
+    measure: str | None = None
+
+
+@router.get("/")
+def get_page() -> Response:
+    """It holds nothing private, so it needs no token."""
+    page = web.page()
+    headers = {
+        "Content-Security-Policy": f"{page.policy}; frame-ancestors 'none'",
+        "Referrer-Policy": "same-origin",
+    }
+    return HTMLResponse(page.html, headers=headers)
+
+
+@router.get("/v1/jobs/{id}/scene")
+async def get_scene(
+    request: Request, owner: Owner, id: str, asked: Annotated[_SceneQuery, Query()]
+) -> Response:
+    measures = CheckOptions(measures=(asked.measure,) if asked.measure else ()).measures
+    service = service_of(request)
+    job = await service.get(owner, id)
+    if not KINDS[job.kind].certifies:
+        raise Failure(404, f"a {job.kind} job has no picture, only a result")
+    download = Download(f"{web.__name__}.scene:write", {"measures": measures})
+    return send(request, await while_connected(request, service.download(job, download)), "view")

@@ -1,0 +1,1 @@
+"""Work that is accepted: its queue, its table and its files."""

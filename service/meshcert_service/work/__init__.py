@@ -1,1 +1,0 @@
-"""What runs in a worker process. Nothing here imports the web framework."""

@@ -1,0 +1,116 @@
+"""The library's functions, as a worker calls them."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from meshcert import FormatError, Mesh, RepairResult, Report, locate
+from meshcert.backends import get_backend
+from meshcert.backends.cluster import ClusterBackend
+from meshcert.check import Progress, run_check
+from meshcert.cli.repair_result import as_written
+from meshcert.curving import run_curve, run_triangulate
+from meshcert.elements.catalogue import Serendipity
+from meshcert.formats import patch
+from meshcert.locate import read_points
+from meshcert.repair import run_repair
+from meshcert.repair.result import result_document
+from meshcert_service.workers.downloads import write_warnings
+from meshcert_service.workers.folders import MESH_FILE, PATCHED_FILE, JobFolder, Outcome
+
+
+@dataclass(frozen=True)
+class Work:
+    """What a kind's function is given. `options` is an instance of the kind's own class."""
+
+    folder: JobFolder
+    mesh: Mesh
+    options: Any
+    backend: str
+    threads: int | None
+    cluster: str | None
+    progress: Progress
+
+    @property
+    def arguments(self) -> tuple[Any, Any, Any, Any, Any]:
+        """Those with which each `run_` function of the library begins."""
+        return self.mesh, self.options, get_backend(self.backend), self.threads, self.progress
+
+
+@dataclass(frozen=True)
+class LocateOptions:
+    serendipity: Serendipity = "symmetric"
+
+
+def check(work: Work) -> Outcome:
+    if work.cluster:
+        with ClusterBackend(work.cluster, backend=work.backend) as cluster:
+            report = run_check(work.mesh, work.options, cluster, work.threads, work.progress)
+    else:
+        report = run_check(*work.arguments)
+    return Outcome(_verdict(report), work.mesh, report)
+
+
+def repair(work: Work) -> Outcome:
+    job = work.folder
+    pinned = _json(job.path / "pinned") if (job.path / "pinned").exists() else None
+    result = run_repair(*work.arguments, pinned=pinned)
+    if job.is_json() or work.mesh.format not in patch.SUFFIXES:
+        return _new_mesh(work, result)
+    # A deck may round what it transforms, and the verdict must be on what the caller gets.
+    try:
+        with write_warnings() as changes, (job.draft / PATCHED_FILE).open("wb") as stream:
+            written = patch.patch_upload(
+                *(stream, job.path / MESH_FILE, result.mesh, job.name),
+                compress=False,
+                limits=job.limits,
+            )
+    except patch.PatchError as error:
+        return _new_mesh(work, result, patch={"refusal": str(error)})
+    result = as_written(
+        result, work.mesh, written, work.options, backend=work.backend, threads=work.threads
+    )
+    return _new_mesh(work, result, patch={"warnings": changes})
+
+
+def curve(work: Work) -> Outcome:
+    job = work.folder
+    boundary = job.read_upload("boundary") if (job.path / "boundary").exists() else None
+    return _new_mesh(work, run_curve(*work.arguments, boundary=boundary))
+
+
+def triangulate(work: Work) -> Outcome:
+    asked = work.options.max_triangles
+    most = min(asked, work.folder.limits.elements or asked)
+    work = replace(work, options=replace(work.options, max_triangles=most))
+    return _new_mesh(work, run_triangulate(*work.arguments))
+
+
+def locate_points(work: Work) -> Outcome:
+    path = work.folder.path / "points"
+    data = path.read_bytes()
+    is_json = data[:256].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
+    points = _json(path) if is_json else read_points(data)
+    found = locate(work.mesh, points, serendipity=work.options.serendipity)
+    summary = {"points": len(found), "found": int(found.inside.sum())}
+    return Outcome(summary, details={"result": vars(found)})
+
+
+def _new_mesh(work: Work, result: RepairResult, **details: Any) -> Outcome:
+    rest = result_document(result, blocks=False)
+    del rest["report"]
+    details |= {"result": rest, "upload_format": work.mesh.format}
+    return Outcome(_verdict(result.report), result.mesh, result.report, details)
+
+
+def _verdict(report: Report) -> dict[str, Any]:
+    counts = {k: getattr(report.summary, k) for k in ("elements", "invalid", "undetermined")}
+    return {"valid": bool(report.valid), "passed": bool(report.passed)} | counts
+
+
+def _json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise FormatError(f"the form field {path.name!r} is not JSON: {error}") from error

@@ -1,0 +1,69 @@
+"""The kinds of work. A row of `KINDS` gives a direct route and a kind of job."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from meshcert.curving import CurveOptions, TriangulateOptions
+from meshcert.options import CheckOptions
+from meshcert.repair import RepairOptions
+from meshcert_service.workers import functions
+from meshcert_service.workers.folders import Outcome
+from meshcert_service.workers.functions import LocateOptions, Work
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One kind of work.
+
+    options: a dataclass that validates itself; its fields are the query's parameters.
+    answer: which download the direct route gives.
+    files: further form fields, and whether each is required.
+    certifies: whether it runs on a back end, and has a mesh and a report to download.
+    """
+
+    name: str
+    purpose: str
+    options: type[Any]
+    run: Callable[[Work], Outcome]
+    answer: Literal["report", "mesh", "result"]
+    files: Mapping[str, bool] = field(default_factory=dict)
+    certifies: bool = True
+
+
+_ROWS = (
+    Kind("check", "Prove each element valid or invalid", CheckOptions, functions.check, "report"),
+    Kind(
+        "repair",
+        "Mend invalid elements",
+        RepairOptions,
+        functions.repair,
+        "mesh",
+        files={"pinned": False},
+    ),
+    Kind(
+        "curve",
+        "Raise a linear mesh to a valid curved one",
+        CurveOptions,
+        functions.curve,
+        "mesh",
+        files={"boundary": False},
+    ),
+    Kind(
+        "triangulate",
+        "Fill closed loops of line3 segments with valid tri6 elements",
+        TriangulateOptions,
+        functions.triangulate,
+        "mesh",
+    ),
+    Kind(
+        "locate",
+        "Find the element that holds each point",
+        LocateOptions,
+        functions.locate_points,
+        "result",
+        files={"points": True},
+        certifies=False,
+    ),
+)
+KINDS = {kind.name: kind for kind in _ROWS}

@@ -1,0 +1,120 @@
+"""For each kind of work: its options as a request, and its answer as the library's result."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from meshcert.client.errors import ServerError
+from meshcert.client.meshes import mesh_document, mesh_from_document
+from meshcert.client.uploads import MeshOrPath
+from meshcert.curving import CurveOptions, TriangulateOptions
+from meshcert.elements.catalogue import Serendipity
+from meshcert.errors import OptionError
+from meshcert.formats import read
+from meshcert.locate import Locations
+from meshcert.locate.search import point_array
+from meshcert.mesh import Mesh
+from meshcert.options import CheckOptions, require_count
+from meshcert.repair import RepairOptions, RepairResult
+from meshcert.repair.options import pinned_points
+from meshcert.report import Report
+from meshcert.report.json import dumps
+
+Result = Report | RepairResult | Locations
+
+
+@dataclass(frozen=True)
+class _LocateOptions:
+    serendipity: Serendipity = "symmetric"
+
+
+_OPTIONS: dict[str, Any] = {
+    "check": CheckOptions,
+    "repair": RepairOptions,
+    "curve": CurveOptions,
+    "triangulate": TriangulateOptions,
+    "locate": _LocateOptions,
+}
+
+
+@dataclass(frozen=True)
+class Work:
+    """A mesh, and the query and further form fields that say what to do with it."""
+
+    kind: str
+    mesh: MeshOrPath
+    query: dict[str, Any]
+    form: dict[str, bytes] = field(default_factory=dict)
+
+
+def prepare(kind: str, mesh: MeshOrPath, options: dict[str, Any]) -> Work:
+    """Raises what is wrong with the options before a byte is sent."""
+    if kind not in _OPTIONS:
+        raise OptionError(f"unknown kind of job {kind!r}; the kinds are: {', '.join(_OPTIONS)}")
+    _require_mesh_or_path(mesh)
+    options, query, form = dict(options), {}, {}
+    if kind == "locate":
+        form["points"] = dumps(np.ascontiguousarray(point_array(options.pop("points", None), 2)))
+    else:
+        query = {name: options.pop(name, None) for name in ("backend", "threads")}
+        if query["threads"] is not None:
+            require_count("threads", query["threads"], least=1)
+    pinned = options.pop("pinned", None) if kind == "repair" else None
+    if kind == "curve" and (boundary := options.pop("boundary", None)) is not None:
+        _require_mesh_or_path(boundary)
+        skin = boundary if isinstance(boundary, Mesh) else read(boundary)
+        form["boundary"] = dumps(mesh_document(skin))
+    query |= _query(_OPTIONS[kind], options)
+    if not isinstance(mesh, Mesh):
+        query["name"] = os.path.basename(mesh).encode(errors="backslashreplace").decode()
+    if kind == "repair" and (pinned is not None or query.keys() & {"pin_nodes", "pin_groups"}):
+        # As rows in the form, since a URL holds neither many ids nor a comma within a name.
+        loaded = mesh if isinstance(mesh, Mesh) else read(mesh)
+        pins = RepairOptions(**{name: query.pop(name, ()) for name in ("pin_nodes", "pin_groups")})
+        form["pinned"] = dumps(np.flatnonzero(pinned_points(loaded, pins, pinned)))
+        if not isinstance(mesh, Mesh) and not os.path.isfile(mesh):
+            mesh = loaded  # A pipe cannot be read twice.
+    return Work(kind, mesh, query, form)
+
+
+def _require_mesh_or_path(mesh: object) -> None:
+    if not isinstance(mesh, Mesh | str | os.PathLike):
+        raise OptionError(f"expected a Mesh or the path of a file, not {type(mesh).__name__}")
+
+
+def _query(kind: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Only what differs from the defaults, so that an older server understands it."""
+    names = [field.name for field in fields(kind)]
+    for name, value in options.items():
+        if callable(value):
+            raise OptionError(f"{name} is a function, which cannot be sent to a server")
+        if name not in names:
+            raise OptionError(f"a server has no option {name!r}; it has: {', '.join(names)}")
+    defaults = asdict(kind())
+    return {k: value for k, value in asdict(kind(**options)).items() if value != defaults[k]}
+
+
+def read_result(kind: str, body: bytes) -> Result:
+    import orjson
+
+    with understood():
+        if kind == "check":
+            return Report.from_json(body)
+        if kind == "locate":
+            return Locations.from_json(body)
+        data = orjson.loads(body)
+        mesh = mesh_from_document(data.pop("mesh"))
+        return RepairResult.from_json(dumps(data), mesh)
+
+
+@contextmanager
+def understood() -> Iterator[None]:
+    """An answer that cannot be read is the server's fault, not the mesh's."""
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise ServerError(f"the server's answer cannot be read: {error}", 200) from error

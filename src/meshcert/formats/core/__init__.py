@@ -1,0 +1,1 @@
+"""What every format stands on: sources, cursors, the builder, limits, containers and output."""

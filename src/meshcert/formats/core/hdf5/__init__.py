@@ -1,0 +1,34 @@
+"""HDF5 files, read by h5py in another process: the library is not safe on damaged files."""
+
+from meshcert.formats.core import isolated
+from meshcert.formats.core.source import Source
+from meshcert.formats.core.stored import Item
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def holds(source: Source, name: bytes = b"") -> bool:
+    """Whether this is an HDF5 file in which a name occurs."""
+    # A user block of 512 bytes, or that doubled any number of times, may come first.
+    starts = (0, *(512 << n for n in range(12)))
+    signed = any(source.data[at : at + 8] == _SIGNATURE for at in starts)
+    return signed and source.data.find(name, 0) >= 0
+
+
+def tree(source: Source, wanted: str, attributes: tuple[str, ...] = ()) -> Item:
+    """The root group, with what matches the pattern `wanted` at every step of its "/a/b" path."""
+    return _call(source, "", wanted, attributes)
+
+
+def dataset(source: Source, path: str) -> Item:
+    return _call(source, path, "", ())
+
+
+def _call(source: Source, path: str, wanted: str, attributes: tuple[str, ...]) -> Item:
+    if not holds(source):
+        raise source.error("expected an HDF5 file")
+    failure = "the HDF5 data is damaged or cut short"
+    item: Item = isolated.call(
+        source, f"{__name__}.child", path, wanted, attributes, failure=failure
+    )
+    return item

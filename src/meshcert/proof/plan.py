@@ -1,0 +1,208 @@
+"""All the tables that the kernels need for one type, packed into two arrays."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meshcert.arrays import Floats, Ints
+from meshcert.elements import ElementType
+from meshcert.elements.bernstein import Basis
+from meshcert.elements.cells import HEX, PRISM
+from meshcert.elements.derivatives import derivatives, jacobian_basis
+from meshcert.elements.products import product_index, rounded_control_matrix
+from meshcert.proof.faces import Face, all_faces, mask_bits, vertex_vectors, whole_cell
+from meshcert.proof.rounding import MAX_DEPTH, rounding
+from meshcert.proof.tangents import corner_tangents, integer_gradients
+
+# The orders for which native/lanes.cpp multiplies whole rows in registers.
+_ROW_ORDERS = (2, 3, 4)
+_MASKS = 64
+
+
+class Counter(IntEnum):
+    """What the kernels count."""
+
+    findings = 0
+    loose = 1
+    missing = 2
+    queued = 3
+    taken = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The kernels' `struct Plan` is generated from these fields: one accessor each.
+
+    A sparse matrix is three fields: `x_start` (rows + 1), `x_node` and `x_weight`.
+    """
+
+    dimension: int
+    vertices: int
+    nodes: int
+    controls: int
+    gradients: int
+    areas: int
+    coefficients: int
+    # Lengths, in doubles: of one element's intermediate results, of a search's stack, and of all
+    # that the verdict on one element may use.
+    work_size: int
+    arena_size: int
+    scratch_size: int
+
+    control_start: Ints
+    control_node: Ints
+    control_weight: Floats
+    head: Ints
+    tail: Ints
+    gradient_weight: Floats
+    cross_start: Ints
+    cross_pairs: Ints
+    dot_start: Ints
+    dot_pairs: Ints
+    row_order: int
+    row_cross_start: Ints
+    row_cross_pairs: Ints
+    row_dot_start: Ints
+    row_dot_pairs: Ints
+    unfold: Floats
+
+    gain: float
+    coefficient_error: float
+    subdivision_error: float
+    componentwise_error: float
+
+    cell_mask: int
+    axes: Ints
+    corner_count: int
+    corners: Ints
+    corner_at: Floats
+    faces: Ints
+
+    tangents: int
+    tangent_start: Ints
+    tangent_node: Ints
+    tangent_weight: Floats
+    tangent_at: Floats
+    tangent_coefficient: Ints
+    has_integer_gradients: int
+    integer_start: Ints
+    integer_node: Ints
+    integer_weight: Floats
+    integer_scale: Floats
+
+    @cached_property
+    def packed(self) -> tuple[NDArray[np.int32], Floats]:
+        """Integer i is field i if that is an int, and else its offset in the array of its kind."""
+        header = np.zeros(len(fields(self)), dtype=np.int64)
+        ints: list[NDArray[Any]] = [header]
+        reals: list[NDArray[Any]] = []
+        for position, field in enumerate(fields(self)):
+            value = getattr(self, field.name)
+            if field.type is int:
+                header[position] = value
+            else:
+                parts = ints if field.type == Ints else reals
+                header[position] = sum(map(len, parts))
+                parts.append(np.ravel(value))
+        return np.concatenate(ints).astype(np.int32), np.concatenate(reals).astype(np.float64)
+
+
+@cache
+def plan(element: ElementType, coordinates: int) -> Plan:
+    basis, columns = jacobian_basis(element), derivatives(element)
+    control, constants = rounded_control_matrix(element), rounding(element)
+    cell = whole_cell(basis)
+    tangents, integer = corner_tangents(element), integer_gradients(element)
+    gradients = sum(len(column.basis) for column in columns)
+    areas = len(columns[0].basis.times(columns[1].basis)) if len(columns) > 1 else 0
+    work_size = len(basis) + coordinates * (element.node_count + len(control) + gradients + areas)
+    # Low orders may go to the full depth, as rounded quarter-point elements need.
+    arena_size = max(96 * len(basis), min(2 * MAX_DEPTH * len(basis), 1 << 16))
+    row_order = (
+        element.order if element.cell in (HEX, PRISM) and element.order in _ROW_ORDERS else 0
+    )
+    return Plan(
+        *(element.dimension, len(element.cell.vertices), element.node_count, len(control)),
+        *(gradients, areas, len(basis)),
+        *(work_size, arena_size, len(basis) + arena_size + work_size),
+        *_sparse(control),
+        np.concatenate([column.head for column in columns]),
+        np.concatenate([column.tail for column in columns]),
+        np.concatenate([column.weights for column in columns]).astype(np.float64),
+        *_products(element, coordinates, by_rows=False),
+        row_order,
+        *_products(element, coordinates, by_rows=bool(row_order)),
+        (1 / basis.multinomials).astype(np.float64),
+        *(constants.gain, constants.coefficient, constants.subdivision, constants.componentwise),
+        cell.mask,
+        np.array(basis.axes),
+        len(cell.corners),
+        cell.corners,
+        mask_bits(cell.support[cell.corners], basis) @ vertex_vectors(basis),
+        _faces(basis),
+        len(tangents.at),
+        *_sparse(tangents.weights),
+        tangents.at,
+        tangents.coefficient,
+        int(integer is not None),
+        *_sparse(integer[0] if integer else np.zeros((0, 0))),
+        integer[1] if integer else np.zeros(0),
+    )
+
+
+def _sparse(matrix: Floats) -> tuple[Ints, Ints, Floats]:
+    rows, columns = np.nonzero(matrix)
+    return np.searchsorted(rows, np.arange(len(matrix) + 1)), columns, matrix[rows, columns]
+
+
+def _products(
+    element: ElementType, coordinates: int, by_rows: bool
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """`struct Products` for the cross and the dot product, as far as the type has them."""
+    bases = [column.basis for column in derivatives(element)]
+    firsts = np.cumsum([0, *map(len, bases)])
+    tables = [(np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int64))] * 2
+    left = bases[0]
+    for step, right in enumerate(bases[1:]):
+        a, b = (np.arange(0, len(x), x.degrees[-1] + 1 if by_rows else 1) for x in (left, right))
+        targets = product_index(left, right)[np.ix_(a, b)].ravel()
+        order = np.argsort(targets, kind="stable")
+        pairs = np.stack([a[order // len(b)], firsts[step + 1] + b[order % len(b)]], axis=1)
+        starts = np.flatnonzero(np.diff(targets[order], prepend=-1, append=-1))
+        tables[step] = (starts, coordinates * pairs)
+        left = left.times(right)
+    return *tables[0], *tables[1]
+
+
+def _faces(basis: Basis) -> Ints:
+    """`struct Face` and `struct Cut` for every face; the first 64 entries find one by its mask."""
+    table = [0] * _MASKS
+
+    def add(*parts: "Ints | list[int]") -> int:
+        offset = len(table)
+        for part in parts:
+            table.extend(np.ravel(part).tolist())
+        return offset
+
+    def add_cuts(face: Face) -> int:
+        records = []
+        for cut in face.cuts:
+            neighbours = add(np.stack([cut.before, cut.after, cut.lean], axis=1))
+            groups = [np.append(lines.shape[::-1], lines) for lines in cut.lines]
+            records += [cut.near, cut.far, neighbours, add(*groups, [0])]
+        return add(records)
+
+    faces = all_faces(basis)
+    for face in faces:
+        rows_on = [0] * _MASKS
+        for smaller in faces:
+            if not smaller.mask & ~face.mask and smaller.cuts:
+                rows_on[smaller.mask] = add(face.rows_on(smaller.mask))
+        sizes = [len(face), len(face.corners), len(face.cuts)]
+        offsets = [add(face.support), add(face.corners), add_cuts(face), add(rows_on)]
+        table[face.mask] = add(sizes, offsets)
+    return np.array(table)

@@ -1,0 +1,96 @@
+"""The kernel source as one text: the files of kernels/, and the parts that Python generates."""
+
+from dataclasses import fields
+from pathlib import Path
+
+from meshcert.arrays import Ints
+from meshcert.elements import ElementType
+from meshcert.proof import rounding
+from meshcert.proof.batch import UNSETTLED
+from meshcert.proof.intervals import MARGIN
+from meshcert.proof.plan import Counter, Plan
+from meshcert.proof.status import DEGENERATE_DEPTH, Status
+from meshcert.proof.tangents import MAX_WEIGHT
+from meshcert.proof.unroll import UNROLLED_TYPES, struct_name, unrolled_struct
+
+HEADERS = (
+    "coefficients.h",
+    "search.h",
+    "intervals.h",
+    "extrema.h",
+    "zeros.h",
+    "componentwise.h",
+    "verdict.h",
+)
+SIFT_THREADS = 128
+
+_CONSTANTS: dict[str, int | float] = {
+    **{member.name.capitalize(): member.value for member in (*Status, *Counter)},
+    "Unsettled": UNSETTLED,
+    "DegenerateDepth": DEGENERATE_DEPTH,
+    "Margin": MARGIN,
+    "Smallest": rounding.SMALLEST,
+    "Largest": rounding.LARGEST,
+    "Underflow": rounding.UNDERFLOW,
+    "ShortestDirection": rounding.SHORTEST_DIRECTION,
+    "DirectionError": rounding.DIRECTION_ERROR,
+    "MaxDepth": rounding.MAX_DEPTH,
+    "MaxSplits": rounding.MAX_SPLITS,
+    "MaxWeight": float(MAX_WEIGHT),
+    "LongestLine": 20,  # A quadrilateral of order 10.
+    "SiftThreads": SIFT_THREADS,
+}
+
+
+def is_unrolled(element: ElementType, coordinates: int) -> bool:
+    return element.name in UNROLLED_TYPES and coordinates == element.dimension
+
+
+def host_source() -> str:
+    """What native/lanes.cpp includes."""
+    entries = " ".join(f'X({struct_name(name)}, "{name}")' for name in UNROLLED_TYPES)
+    structs = "".join(map(unrolled_struct, UNROLLED_TYPES))
+    return f"{_shared_source()}{structs}#define MC_FOR_UNROLLED_TYPES(X) {entries}\n"
+
+
+def device_source(coordinates: int, unrolled_type: str | None) -> str:
+    """One CUDA module. Without an unrolled type it serves every type, through its plan."""
+    text = f"{_shared_source()}#define MC_COORDINATES {coordinates}\n"
+    if unrolled_type:
+        text += f"{unrolled_struct(unrolled_type)}#define MC_TYPE {struct_name(unrolled_type)}\n"
+    return text + _file("device.cu")
+
+
+def _file(name: str) -> str:
+    # A wheel holds the folder inside the package; a checkout, at its top.
+    package = Path(__file__).resolve().parents[1]
+    folder = (
+        package / "kernels" if (package / "kernels").is_dir() else package.parents[1] / "kernels"
+    )
+    return (folder / name).read_text(encoding="utf-8")
+
+
+def _shared_source() -> str:
+    constants = [
+        f"constexpr double k{name} = {value.hex()};\n"
+        if isinstance(value, float)
+        else f"constexpr int k{name} = {value};\n"
+        for name, value in _CONSTANTS.items()
+    ]
+    return "".join([_file("prelude.h"), *constants, _plan_struct(), *map(_file, HEADERS)])
+
+
+def _plan_struct() -> str:
+    lines = ["struct Plan {", "  const int* ints;", "  const double* reals;"]
+    for position, field in enumerate(fields(Plan)):
+        entry = f"ints[{position}]"
+        if field.type is int:
+            kind, value = "int", entry
+        elif field.type is float:
+            kind, value = "double", f"reals[{entry}]"
+        elif field.type == Ints:
+            kind, value = "const int*", f"ints + {entry}"
+        else:
+            kind, value = "const double*", f"reals + {entry}"
+        lines.append(f"  MC_FN {kind} {field.name}() const {{ return {value}; }}")
+    return "\n".join([*lines, "};\n"])

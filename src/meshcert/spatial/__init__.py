@@ -1,0 +1,1 @@
+"""How elements lie against each other: facet adjacency, trees of boxes, and the inverse map."""

@@ -1,0 +1,172 @@
+"""Nearly invalid elements, and an exact proof or refutation of all that a report says of them.
+
+The proof shares nothing with meshcert's search: it maps every cell onto a cube, and reduces a patch
+to a face only where the polynomial is monotone.
+"""
+
+import heapq
+from fractions import Fraction
+from itertools import count
+from math import comb, factorial, prod
+
+import numpy as np
+
+from meshcert import Status, check
+from meshcert.elements import element_type
+from support.verdicts import exact, mesh_of, rotation, seeded, straight, symmetries
+
+SPLITS = 3000
+
+
+def nearly_invalid(name, number, coordinates=None, seed=0):
+    """Elements 2 ** -4 to 2 ** -56 from the edge of validity; some far, thin, tiny or huge."""
+    random, element = seeded("soundness", name, coordinates, seed), element_type(name)
+    start = straight(name, coordinates)
+    step = random.normal(size=(number, *start.shape))
+    # Moving few nodes puts more of the minima inside edges, faces and cells.
+    step *= random.random((number, len(start), 1)) < random.uniform(0.2, 1, (number, 1, 1))
+    step[:, -1] += random.normal(size=(number, start.shape[1])) / 100
+    if element.dimension == start.shape[1] and element.order == 1 and len(start) <= 4:
+        step[:, -1] -= 3 * start[-1]
+    turn = np.array([rotation(random, start.shape[1]) for _ in range(number)])
+    kind = random.integers(6, size=(number, 1, 1))
+    stretch = np.where(kind == 0, 10 ** random.uniform(-7, 0, (number, 1, start.shape[1])), 1)
+    scale = np.where(kind == 1, 10 ** random.uniform(-60, 60, kind.shape), 1)
+    offset = np.where(kind == 2, 10 ** random.uniform(0, 7, kind.shape), 0)
+
+    def place(amount):
+        return ((start + amount[:, None, None] * step) * stretch) @ turn * scale + offset
+
+    low, high = np.zeros(number), np.full(number, 4 / element.order**2)
+    depth = random.integers(4, 57, number)
+    for level in range(depth.max()):
+        rows, middle = np.flatnonzero(depth > level), (low + high) / 2
+        report = check(mesh_of(name, place(middle)[rows]), bounds=False, max_defects=0)
+        valid = report.blocks[0].status == Status.valid
+        low[rows[valid]], high[rows[~valid]] = middle[rows[valid]], middle[rows[~valid]]
+    return place(np.where(random.random(number) < 0.5, low, high))
+
+
+def on_the_cube(jacobian):
+    """Tensor Bernstein coefficients of J, in integers, and their unit.
+
+    A triangle is the image of a square under x = a (1 - y); a tetrahedron, that of a cube under
+    x = a (1 - b) (1 - z), y = b (1 - z).
+    """
+    a = jacobian.monomials
+    for axes in jacobian.element.simplices:
+        for position in range(len(axes) - 1, 0, -1):
+            axis, inner, grown = axes[position], axes[:position], {}
+            for e in np.argwhere(a).tolist():
+                power = sum(e[i] for i in inner)
+                for k in range(power + 1):
+                    place = (*e[:axis], e[axis] + k, *e[axis + 1 :])
+                    grown[place] = grown.get(place, 0) + (-1) ** k * comb(power, k) * a[tuple(e)]
+            a = np.zeros(np.max([*grown, [0] * a.ndim], axis=0) + 1, dtype=object)
+            for place, value in grown.items():
+                a[place] = value
+    degrees = [n - 1 for n in a.shape]
+    for n in degrees:
+        weights = [
+            [comb(i, j) * factorial(j) * factorial(n - j) for j in range(n + 1)]
+            for i in range(n + 1)
+        ]
+        a = np.tensordot(a, np.array(weights, dtype=object), axes=(0, 1))
+    return a, jacobian.unit / prod(map(factorial, degrees))
+
+
+class Minimum:
+    """low <= minimum <= high, ever closer."""
+
+    def __init__(self, values, unit):
+        self.unit, self.order, self.patches, self.splits = unit, count(), [], 0
+        self.high = values.flat[0] * unit
+        self._add(values, 0)
+
+    @property
+    def low(self):
+        return min(self.patches[0][0], self.high) if self.patches else self.high
+
+    def _add(self, values, shift):
+        for axis in reversed(range(values.ndim)):
+            steps = np.diff(values, axis=axis)
+            if (steps >= 0).all():
+                values = values.take([0], axis)
+            elif (steps <= 0).all():
+                values = values.take([-1], axis)
+        unit = self.unit / 2**shift
+        corners = values[tuple(slice(None, None, max(n - 1, 1)) for n in values.shape)]
+        self.high = min(self.high, corners.min() * unit)
+        if (least := values.min() * unit) < self.high:
+            heapq.heappush(self.patches, (least, next(self.order), values, shift))
+
+    def refine(self):
+        self.splits += 1
+        _, _, values, shift = heapq.heappop(self.patches)
+        bends = [np.diff(values, 2, axis).max(initial=0) for axis in range(values.ndim)]
+        axis = bends.index(max(bends))
+        level, halves = np.moveaxis(values, axis, 0), ([], [])
+        degree = len(level) - 1
+        for step in range(degree + 1):
+            halves[0].append(level[0] << degree - step)
+            halves[1].append(level[-1] << degree - step)
+            level = level[:-1] + level[1:]
+        for half in halves:
+            self._add(np.array(half), shift + degree)
+
+    def is_below(self, level, or_equal=False):
+        """Whether the minimum is below `level`; None if the budget cannot tell."""
+        while True:
+            if self.high < level or (or_equal and self.high == level):
+                return True
+            if self.low > level or (not or_equal and self.low == level):
+                return False
+            if self.splits == SPLITS:
+                return None
+            self.refine()
+
+
+def claims(bottom, top, block, row):
+    """(what the report says, whether that is so) for one element. `top` searches -J."""
+
+    def negate(answer):
+        return None if answer is None else not answer
+
+    status = block.status[row]
+    if status != Status.undetermined:
+        reaches_zero = bottom.is_below(0, or_equal=True)
+        yield Status(status).name, negate(reaches_zero) if status == Status.valid else reaches_zero
+    if status in (Status.tangled, Status.inverted):
+        rises = top.is_below(0)
+        yield "sign of max J", rises if status == Status.tangled else negate(rises)
+    if block.j_min is not None:
+        for name, search, ends in (
+            ("min", bottom, block.j_min),
+            ("max", top, -block.j_max[:, ::-1]),
+        ):
+            low, high = map(Fraction, ends[row].tolist())
+            yield f"outer end of {name} J", negate(search.is_below(low))
+            yield f"inner end of {name} J", search.is_below(high, or_equal=True)
+
+
+def numberings(name):
+    """The element as it is, then turned: a valley that is oblique on one cube is not on another."""
+    yield slice(None)
+    if element_type(name).cell.name in ("tri", "tet", "prism"):
+        yield from [order for order, sign in symmetries(name) if sign > 0][1:]
+
+
+def audit(name, nodes, blocks):
+    """(row, claim, False or None) for each claim in the blocks that is wrong or stays unproven."""
+    for row, one in enumerate(nodes):
+        answers = {}
+        for order in numberings(name):
+            values, unit = on_the_cube(exact(name).jacobian(one[order].tolist()))
+            bottom, top = Minimum(values, unit), Minimum(-values, unit)
+            for index, block in enumerate(blocks):
+                for what, so in claims(bottom, top, block, row):
+                    if answers.get((index, what)) is None:
+                        answers[index, what] = so
+            if None not in answers.values():
+                break
+        yield from ((row, what, so) for (_, what), so in answers.items() if not so)
