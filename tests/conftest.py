@@ -1,5 +1,6 @@
 """Fixtures for the whole suite."""
 
+from collections import Counter
 from pathlib import Path
 
 import httpx
@@ -62,3 +63,12 @@ def server(tmp_path_factory):
 def http(server):
     with httpx.Client(base_url=server.url, timeout=120) as client:
         yield client
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line on what was left out, in place of one for each test."""
+    skipped = terminalreporter.stats.get("skipped", ())
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    if reasons:
+        parts = (f"{count} ({' '.join(reason.split())})" for reason, count in reasons.most_common())
+        terminalreporter.write_line(f"Tests left out: {'; '.join(parts)}")

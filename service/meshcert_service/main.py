@@ -84,7 +84,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _settings(argv: Sequence[str] | None) -> Settings:
+def build_parser() -> Parser:
     parser = Parser(
         prog=PROGRAM,
         description="Check and repair meshes over HTTP.",
@@ -105,8 +105,12 @@ def _settings(argv: Sequence[str] | None) -> Settings:
             action="store_true" if field.annotation is bool else "store",
             help=text.replace("%", "%%"),
         )
+    return parser
+
+
+def _settings(argv: Sequence[str] | None) -> Settings:
     try:
-        settings = Settings(**vars(parser.parse_args(argv)))
+        settings = Settings(**vars(build_parser().parse_args(argv)))
     except ValidationError as error:
         raise OptionError(describe(error.errors())) from error
     if settings.cluster is not None:

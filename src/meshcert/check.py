@@ -1,12 +1,11 @@
 """The main job: a proven verdict for every element of a mesh."""
 
-import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,15 +14,9 @@ from meshcert.backends import Backend, Batch, Verdicts, certify, get_backend
 from meshcert.device import as_given, to_host
 from meshcert.elements.catalogue import Serendipity, element_type
 from meshcert.errors import MeshError
-from meshcert.formats import read
+from meshcert.formats import MeshLike, as_mesh
 from meshcert.mesh import Block, Mesh, Note, checked_blocks, signed_points
-from meshcert.options import (
-    DEFAULT_MAX_DEFECTS,
-    DEFAULT_TOLERANCE,
-    CheckOptions,
-    Orientation,
-    require_count,
-)
+from meshcert.options import CheckOptions, Orientation, Where
 from meshcert.proof.batch import Advance
 from meshcert.proof.status import Status
 from meshcert.quality import measure_block
@@ -41,15 +34,15 @@ Progress = Callable[[int, int], None]
 
 
 def check(
-    mesh: Mesh | str | os.PathLike[str],
+    mesh: MeshLike,
     backend: str = "auto",
     threads: int | None = None,
     bounds: bool = True,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float = CheckOptions.tolerance,
     measures: Iterable[str] = (),
     *,
     serendipity: Serendipity = "symmetric",
-    max_defects: int = DEFAULT_MAX_DEFECTS,
+    max_defects: int = CheckOptions.max_defects,
     fail_below: Mapping[str, float] | None = None,
     orientation: Orientation = "positive",
     accept_degenerate: bool = False,
@@ -73,22 +66,9 @@ def check(
     cluster: the address of a Dask scheduler, whose workers each resolve `backend`.
     progress: called with (elements done, elements in all); an exception from it ends the check.
     """
-    options = CheckOptions(
-        bounds=bounds,
-        tolerance=tolerance,
-        measures=cast(Any, measures),
-        serendipity=serendipity,
-        max_defects=max_defects,
-        fail_below=cast(Any, fail_below),
-        orientation=orientation,
-        accept_degenerate=accept_degenerate,
-        topology=topology,
-    )
-    if threads is not None:
-        require_count("threads", threads, least=1)
+    options, where = CheckOptions.of(locals()), Where.of(locals())
     with _opened(backend, cluster) as engine:
-        loaded = mesh if isinstance(mesh, Mesh) else read(mesh)
-        return run_check(loaded, options, engine, threads, progress)
+        return run_check(as_mesh(mesh), options, engine, where.threads, progress)
 
 
 def _opened(backend: str, cluster: str | None) -> AbstractContextManager[Backend]:
@@ -243,6 +223,12 @@ def _select(
 def _block_report(mesh: Mesh, checked: Checked) -> BlockReport:
     block, verdicts = checked.block, checked.verdicts
     return BlockReport(
-        *(block.type, block.ids, verdicts.status, verdicts.j_min, verdicts.j_max),
-        *(checked.measures, block.part, mesh.blocks.index(block)),
+        type=block.type,
+        ids=block.ids,
+        status=verdicts.status,
+        j_min=verdicts.j_min,
+        j_max=verdicts.j_max,
+        measures=checked.measures,
+        part=block.part,
+        source=mesh.blocks.index(block),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, cast
+from typing import Any, Literal, TypeAlias, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,9 @@ from meshcert.errors import MeshError
 # A mesh whose z varies by less than this, relative to its width, lies in a plane z = const:
 # files carry such noise, and a surface's own normals would hide its inverted elements.
 _PLANAR_NOISE = 1e-7
+
+# What a solver takes elements for. A "surface" carries no load: it is rigid, or marks a boundary.
+Role: TypeAlias = Literal["solid", "plane", "axisymmetric", "shell", "surface", "line"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,16 @@ class Unread:
     reason: str = "the type is not supported"
 
 
+@dataclass(frozen=True)
+class Solver:
+    """What the program that a file is written for demands of a mesh, and what it allows.
+
+    joins_nodes: it may join separate nodes by contact, ties and springs, which are not read.
+    """
+
+    joins_nodes: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """Elements of one type.
@@ -45,7 +58,8 @@ class Block:
     cells: (n, nodes) 0-based rows of the mesh's points, in Gmsh's node order.
     ids: (n,) the file's own element ids; 0, 1, 2, ... through the mesh if there was no file.
     part: the instance or mesh within which the ids are unique, where a file has several.
-    shell: whether these are a solver's shells, which are checked even beside solids.
+    role: what the file's solver takes them for, or None if the file does not say.
+    shell: short for role="shell". Shells are checked even beside solids.
     groups: group name to the sorted rows of `cells` that belong to it.
     """
 
@@ -54,6 +68,7 @@ class Block:
     ids: Ints
     _: KW_ONLY
     part: str | None = None
+    role: Role | None = None
     shell: bool = False
     groups: Mapping[str, Ints] = field(default_factory=dict)
 
@@ -68,8 +83,10 @@ class Block:
         if ids.shape != (len(cells),):
             raise MeshError(f"{len(cells)} {self.type} cells have ids of shape {ids.shape}")
         groups = {name: _rows(rows, len(cells), name) for name, rows in self.groups.items()}
-        for name, value in (("cells", cells), ("ids", ids), ("groups", groups)):
-            object.__setattr__(self, name, value)
+        role = self.role or ("shell" if self.shell else None)
+        if role not in (None, *get_args(Role)):
+            raise MeshError(f"a block's role is one of {', '.join(get_args(Role))}, not {role!r}")
+        vars(self).update(cells=cells, ids=ids, groups=groups, role=role, shell=role == "shell")
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -93,6 +110,8 @@ class Mesh:
     unread: elements of the file that have no block.
     notes: what the reader wants the user to know.
     format: the name of the format that was read, or None.
+    solver: what the program that the file is written for demands.
+    filled_nodes: the rows of `points` that the reader put on edges whose mid-side node is blank.
     """
 
     points: Floats
@@ -102,6 +121,8 @@ class Mesh:
     unread: tuple[Unread, ...]
     notes: tuple[Note, ...]
     format: str | None
+    solver: Solver
+    filled_nodes: Ints
 
     def __init__(
         self,
@@ -113,6 +134,8 @@ class Mesh:
         unread: Iterable[Unread] = (),
         notes: Iterable[Note] = (),
         format: str | None = None,
+        solver: Solver | None = None,
+        filled_nodes: ArrayLike = (),
     ) -> None:
         if not isinstance(blocks, Iterable):
             raise MeshError("cells must map each element type to its node indices")
@@ -126,9 +149,12 @@ class Mesh:
             "unread": tuple(unread),
             "notes": tuple(notes),
             "format": format,
+            # Callers and stored jobs of the first release name a format alone.
+            "solver": solver
+            or Solver(joins_nodes=format in ("abaqus", "nastran", "exodus", "med")),
+            "filled_nodes": _rows(filled_nodes, count, "filled_nodes"),
         }
-        for name, value in fields.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(fields)
         if self.node_ids is not None and self.node_ids.shape != (count,):
             raise MeshError(f"{count} points have node ids of shape {self.node_ids.shape}")
         if not isinstance(coordinates, OnDevice):

@@ -1,72 +1,104 @@
-"""The options of a check: one definition for Python, the command line and HTTP."""
+"""Options, each declared once as a field: the flags, the query and the client are made from it."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, Self, TypeAlias, get_args, get_origin
 
-from meshcert.elements.catalogue import Serendipity, element_type
+from meshcert.backends import BACKENDS, Backend, get_backend
+from meshcert.elements.catalogue import Serendipity
 from meshcert.errors import OptionError
 from meshcert.quality import MEASURES
 
-DEFAULT_TOLERANCE = 1e-3
-DEFAULT_MAX_DEFECTS = 100
-
 Orientation: TypeAlias = Literal["positive", "any"]
+# From an option's name and what was given for it to a plain value, or an `OptionError`.
+Clean: TypeAlias = Callable[[str, Any], Any]
+
+
+def option(default: Any, help: str, clean: Clean | None = None, **flag: Any) -> Any:
+    """A field of an `Options` class. A `bool` or a `Literal` needs no `clean`.
+
+    flag: how the command differs from --the-name: `flag`, `metavar`, `choices`, and
+        `commas=False` for a list whose words may hold commas.
+    """
+    return field(default=default, metadata={"help": help, "clean": clean, **flag})
+
+
+def same_as(owner: type["Options"], name: str) -> Any:
+    """A field that another class has declared."""
+    declared = owner.__dataclass_fields__[name]
+    return field(default=declared.default, metadata=declared.metadata)
 
 
 @dataclass(frozen=True)
-class CheckOptions:
-    """Everything that shapes a report, and nothing about where it is computed.
-
-    See `meshcert.check` for the meaning of each. `fail_below` is kept as "name=threshold" words.
-    """
-
-    bounds: bool = True
-    tolerance: float = DEFAULT_TOLERANCE
-    measures: tuple[str, ...] = ()
-    serendipity: Serendipity = "symmetric"
-    max_defects: int = DEFAULT_MAX_DEFECTS
-    fail_below: tuple[str, ...] = ()
-    orientation: Orientation = "positive"
-    accept_degenerate: bool = False
-    topology: bool = False
+class Options:
+    """Checked, plain values: they compare equal if they mean the same, and survive JSON."""
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.tolerance, Real) and 0 < self.tolerance <= 1):
-            raise OptionError(f"tolerance must be above 0 and at most 1, not {self.tolerance!r}")
-        require_count("max_defects", self.max_defects, least=0)
-        element_type("tri9", self.serendipity)
-        if self.orientation not in get_args(Orientation):
-            raise OptionError(f'orientation must be "positive" or "any", not {self.orientation!r}')
-        plain: dict[str, Any] = {
-            "tolerance": float(self.tolerance),
-            "max_defects": int(self.max_defects),
-            "measures": tuple(dict.fromkeys(map(_measure, _words("measures", self.measures)))),
-            "fail_below": tuple(f"{k}={v!r}" for k, v in parse_thresholds(self.fail_below).items()),
-        }
-        for name in ("bounds", "accept_degenerate", "topology"):
-            if getattr(self, name) not in (True, False):
-                raise OptionError(f"{name} must be True or False, not {getattr(self, name)!r}")
-            plain[name] = bool(getattr(self, name))
-        for name, value in plain.items():
-            object.__setattr__(self, name, value)
-        if self.needed_measures and not self.bounds:
-            raise OptionError("measures need bounds: leave out one or the other")
+        for one in fields(self):
+            value = getattr(self, one.name)
+            if clean := one.metadata["clean"]:
+                value = clean(one.name, value)
+            else:
+                choices = get_args(one.type) if get_origin(one.type) is Literal else (True, False)
+                value = _choice(one.name, value, choices)
+            object.__setattr__(self, one.name, value)
 
-    @property
-    def thresholds(self) -> dict[str, float]:
-        return parse_thresholds(self.fail_below)
-
-    @property
-    def needed_measures(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.measures, *self.thresholds]))
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        """From those of the values that it has a field for, such as a function's `locals()`."""
+        return cls(**{one.name: values[one.name] for one in fields(cls) if one.name in values})
 
 
-def require_count(name: str, value: object, least: int) -> None:
-    if not (isinstance(value, Integral) and int(value) >= least):
-        raise OptionError(f"{name} must be a whole number, at least {least}, not {value!r}")
+def _choice(name: str, value: object, choices: tuple[Any, ...]) -> Any:
+    if value not in choices:
+        listed = " or ".join(map(repr, choices)).replace("'", '"')
+        raise OptionError(f"{name} must be {listed}, not {value!r}")
+    return choices[choices.index(value)]
+
+
+def count(least: int) -> Clean:
+    def clean(name: str, value: object) -> int:
+        if not (isinstance(value, Integral) and int(value) >= least):
+            raise OptionError(f"{name} must be a whole number, at least {least}, not {value!r}")
+        return int(value)
+
+    return clean
+
+
+def real(what: str, allowed: Callable[[float], bool]) -> Clean:
+    """A finite number that is `allowed`, as `what` tells the user."""
+
+    def clean(name: str, value: object) -> float:
+        if not (isinstance(value, Real) and math.isfinite(value) and allowed(float(value))):
+            raise OptionError(f"{name} must be {what}, not {value!r}")
+        return float(value)
+
+    return clean
+
+
+def optional(clean: Clean) -> Clean:
+    return lambda name, value: None if value is None else clean(name, value)
+
+
+def several(kind: type, what: str) -> Clean:
+    """None, one or many of `str` or `Integral`, without repeats."""
+
+    def clean(name: str, given: Any) -> tuple[Any, ...]:
+        if given is None:
+            return ()
+        many = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+        items = list(given) if many else [given]
+        for item in items:
+            if not isinstance(item, kind) or isinstance(item, bool):
+                raise OptionError(f"{name} must be {what}, not {item!r}")
+        return tuple(dict.fromkeys(map(int if kind is Integral else str, items)))
+
+    return clean
+
+
+_words = several(str, "strings")
 
 
 def parse_thresholds(given: Mapping[str, float] | Iterable[str] | None) -> dict[str, float]:
@@ -86,17 +118,83 @@ def parse_thresholds(given: Mapping[str, float] | Iterable[str] | None) -> dict[
     return thresholds
 
 
-def _words(what: str, given: object) -> list[str]:
-    if given is None:
-        return []
-    words: list[Any]
-    words = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not all(isinstance(word, str) for word in words):
-        raise OptionError(f"{what} must be strings, not {given!r}")
-    return words
+def threshold_words(name: str, given: Any) -> tuple[str, ...]:
+    return tuple(f"{measure}={value!r}" for measure, value in parse_thresholds(given).items())
 
 
 def _measure(name: str) -> str:
     if name not in MEASURES:
         raise OptionError(f"unknown measure {name!r}; the measures are: {', '.join(MEASURES)}")
     return name
+
+
+@dataclass(frozen=True)
+class Where(Options):
+    """Where work is computed, which never changes a verdict."""
+
+    backend: str = option(
+        "auto",
+        "what computes; auto takes the first that works",
+        lambda _, name: name,
+        choices=("auto", *BACKENDS),
+    )
+    threads: int | None = option(
+        None, "how many the cpu back end uses; default: all cores", optional(count(1)), metavar="N"
+    )
+
+    @property
+    def engine(self) -> Backend:
+        return get_backend(self.backend)
+
+
+@dataclass(frozen=True)
+class CheckOptions(Options):
+    """Everything that shapes a report."""
+
+    bounds: bool = option(True, "enclose min J and max J; verdicts alone are fastest")
+    tolerance: float = option(
+        1e-3,
+        "width of the bounds on J, relative to max|J|",
+        real("above 0 and at most 1", lambda width: 0 < width <= 1),
+        metavar="T",
+    )
+    measures: tuple[str, ...] = option(
+        (),
+        f"quality maps: {', '.join(MEASURES)}",
+        lambda name, given: tuple(map(_measure, _words(name, given))),
+        flag="--measure",
+        metavar="NAME",
+    )
+    serendipity: Serendipity = option(
+        "symmetric", "which definition of tri9, tri12, tet16 and tet22"
+    )
+    max_defects: int = option(
+        100,
+        "how many of the worst elements to list; a summary shows 10 unless this is given",
+        count(0),
+        metavar="N",
+    )
+    fail_below: tuple[str, ...] = option(
+        (),
+        "fail if any element's measure is below a number, as in jacobian_ratio=0.1",
+        threshold_words,
+        metavar="NAME=X",
+    )
+    orientation: Orientation = option(
+        "positive", "any: accept a mesh that is clockwise or mirrored throughout"
+    )
+    accept_degenerate: bool = option(False, "accept collapsed and quarter-point elements")
+    topology: bool = option(False, "also look for faults between elements")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.needed_measures and not self.bounds:
+            raise OptionError("measures need bounds: leave out one or the other")
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        return parse_thresholds(self.fail_below)
+
+    @property
+    def needed_measures(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.measures, *self.thresholds]))

@@ -1,16 +1,16 @@
 """Queries. The options of a kind of work are the fields of its options class, whatever they are."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, asdict, fields
+from dataclasses import fields
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 from starlette.datastructures import QueryParams
 
 from meshcert import OptionError, export
-from meshcert.backends import BACKENDS
 from meshcert.formats import writing
+from meshcert.options import Where
 from meshcert_service.failures import Failure, describe_query
 from meshcert_service.workers import downloads
 from meshcert_service.workers.downloads import Download
@@ -106,21 +106,11 @@ def _require_mesh(kind: Kind, what: str) -> None:
 @cache
 def options_model(kind_name: str) -> type[BaseModel]:
     kind = KINDS[kind_name]
-    types = get_type_hints(kind.options)
     members: dict[str, Any] = {}
-    if kind.certifies:
-        members["backend"] = (
-            Literal[("auto", *BACKENDS)],
-            Field("auto", description="Where to compute"),
-        )
-        members["threads"] = (
-            int | None,
-            Field(None, ge=1, description="At most this many, for cpu"),
-        )
-    for option in fields(kind.options):
-        default = ... if option.default is MISSING else option.default
-        text = f"As `{option.name}` of `meshcert.{kind.name}`"
-        members[option.name] = (types[option.name], Field(default, description=text))
+    for option in (*(fields(Where) if kind.certifies else ()), *fields(kind.options)):
+        choices = option.metadata.get("choices")
+        described = Field(option.default, description=option.metadata["help"])
+        members[option.name] = (Literal[choices] if choices else option.type, described)
     return create_model(f"{kind.name.title()}Options", __base__=Strict, **members)
 
 
@@ -146,7 +136,8 @@ def parse_options(kind: Kind, query: QueryParams, *others: type[BaseModel]) -> d
     if unknown := [name for name in query if name not in known]:
         raise OptionError(f"unknown parameter {unknown[0]!r}; {kind.name} takes {', '.join(known)}")
     values = parse(model, query).model_dump()
-    return values | asdict(kind.options(**{f.name: values[f.name] for f in fields(kind.options)}))
+    Where.of(values)
+    return values | vars(kind.options.of(values))
 
 
 def parameters(models: Iterable[type[BaseModel]]) -> list[dict[str, Any]]:

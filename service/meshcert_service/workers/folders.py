@@ -5,10 +5,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from meshcert import Block, Mesh, Note, Report
-from meshcert.client.meshes import mesh_document
+from meshcert import Mesh, Report
+from meshcert.client.meshes import mesh_document, mesh_from_document
 from meshcert.formats import LimitError, Limits, read_upload
-from meshcert.mesh import Unread
 from meshcert.report import BlockReport
 from meshcert.report.json import document, dumps
 from meshcert_service.workers import bundles
@@ -77,11 +76,7 @@ class JobFolder:
     def mesh(self) -> Mesh:
         if self.outcome and self.outcome.mesh is not None:
             return self.outcome.mesh
-        stored = bundles.load(self.path / "mesh.bundle")
-        stored["blocks"] = [Block(**block) for block in stored["blocks"]]
-        stored["unread"] = [Unread(**unread) for unread in stored["unread"]]
-        stored["notes"] = [Note(**note) for note in stored["notes"]]
-        return Mesh(**stored)
+        return mesh_from_document(bundles.load(self.path / "mesh.bundle"))
 
     @cached_property
     def report(self) -> Report:

@@ -11,7 +11,6 @@ from meshcert.backends.cluster import ClusterBackend
 from meshcert.check import Progress, run_check
 from meshcert.cli.repair_result import as_written
 from meshcert.curving import run_curve, run_triangulate
-from meshcert.elements.catalogue import Serendipity
 from meshcert.formats import patch
 from meshcert.locate import read_points
 from meshcert.repair import run_repair
@@ -36,11 +35,6 @@ class Work:
     def arguments(self) -> tuple[Any, Any, Any, Any, Any]:
         """Those with which each `run_` function of the library begins."""
         return self.mesh, self.options, get_backend(self.backend), self.threads, self.progress
-
-
-@dataclass(frozen=True)
-class LocateOptions:
-    serendipity: Serendipity = "symmetric"
 
 
 def check(work: Work) -> Outcome:
@@ -92,7 +86,7 @@ def locate_points(work: Work) -> Outcome:
     data = path.read_bytes()
     is_json = data[:256].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
     points = _json(path) if is_json else read_points(data)
-    found = locate(work.mesh, points, serendipity=work.options.serendipity)
+    found = locate(work.mesh, points, **vars(work.options))
     summary = {"points": len(found), "found": int(found.inside.sum())}
     return Outcome(summary, details={"result": vars(found)})
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from meshcert import Block, FormatError, Mesh, MeshError, Note
 from meshcert.elements import element_type
-from meshcert.mesh import Unread
+from meshcert.mesh import Role, Solver, Unread
 from meshcert_service.failures import describe
 
 EXAMPLE = {"points": [[0, 0], [1, 0], [0, 1]], "cells": {"tri3": [[0, 1, 2]]}}
@@ -30,6 +30,7 @@ class _Block(_Strict):
     cells: Cells
     ids: Integers
     part: Text | None = None
+    role: Role | None = None
     shell: bool = False
     groups: dict[Text, Integers] = {}
 
@@ -46,6 +47,10 @@ class _Note(_Strict):
     message: Text
 
 
+class _Solver(_Strict):
+    joins_nodes: bool = False
+
+
 class _Mesh(_Strict):
     points: Annotated[list[Annotated[list[float], Field(fail_fast=True)]], Field(fail_fast=True)]
     cells: dict[Text, Cells] | None = None
@@ -55,6 +60,8 @@ class _Mesh(_Strict):
     unread: list[_Unread] = []
     notes: list[_Note] = []
     format: Text | None = None
+    solver: _Solver | None = None
+    filled_nodes: Integers = []
 
 
 def looks_like_json(path: Path) -> bool:
@@ -80,6 +87,8 @@ def read_json_mesh(path: Path) -> Mesh:
         unread=[Unread(**dict(unread)) for unread in given.unread],
         notes=[Note(**dict(note)) for note in given.notes],
         format=given.format,
+        solver=Solver(**dict(given.solver)) if given.solver else None,
+        filled_nodes=given.filled_nodes,
     )
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 from meshcert.curving import CurveOptions, TriangulateOptions
-from meshcert.options import CheckOptions
+from meshcert.locate import LocateOptions
+from meshcert.options import CheckOptions, Options
 from meshcert.repair import RepairOptions
 from meshcert_service.workers import functions
 from meshcert_service.workers.folders import Outcome
-from meshcert_service.workers.functions import LocateOptions, Work
+from meshcert_service.workers.functions import Work
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Kind:
 
     name: str
     purpose: str
-    options: type[Any]
+    options: type[Options]
     run: Callable[[Work], Outcome]
     answer: Literal["report", "mesh", "result"]
     files: Mapping[str, bool] = field(default_factory=dict)

@@ -3,10 +3,10 @@
 import argparse
 import os
 import sys
-from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any, get_args
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from meshcert.backends import get_backend, probe
+from meshcert.backends import probe
 from meshcert.check import check
 from meshcert.cli import flags
 from meshcert.cli.output import as_text, json_line, plain_warnings, require_free
@@ -16,14 +16,7 @@ from meshcert.cli.terminal import explain, say, warn, write
 from meshcert.errors import MeshcertError, OptionError
 from meshcert.export import FORMATS, require_writable, write_report
 from meshcert.formats import read
-from meshcert.options import (
-    DEFAULT_MAX_DEFECTS,
-    DEFAULT_TOLERANCE,
-    CheckOptions,
-    Orientation,
-    require_count,
-)
-from meshcert.quality import MEASURES
+from meshcert.options import CheckOptions, Where
 from meshcert.report import Report
 from meshcert.report.json import document
 
@@ -43,62 +36,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     remote = flags.add_where(parser)
     remote.add_argument(
-        "--cluster", metavar="ADDRESS", help="spread the work over a Dask scheduler's workers"
+        "--cluster",
+        default=None,
+        metavar="ADDRESS",
+        help="spread the work over a Dask scheduler's workers",
     )
-    _add_options(parser)
-
-
-def _add_options(parser: argparse.ArgumentParser) -> None:
-    """One flag for each field of `CheckOptions`, stored under its name, and only if given."""
-    group = parser.add_argument_group("what it computes", argument_default=argparse.SUPPRESS)
-    group.add_argument(
-        "--no-bounds", dest="bounds", action="store_false", help="verdicts only, fastest"
-    )
-    group.add_argument(
-        "--tolerance",
-        type=float,
-        metavar="T",
-        help=f"width of the bounds on J, relative to max|J|; default: {DEFAULT_TOLERANCE}",
-    )
-    flags.add_list(
-        group,
-        "--measure",
-        dest="measures",
-        metavar="NAME",
-        help=f"a quality map: {', '.join(MEASURES)}; repeat it, or separate names with commas",
-    )
-    flags.add_serendipity(group)
-    group.add_argument(
-        "--max-defects",
-        type=int,
-        metavar="N",
-        help=f"how many of the worst elements to list; default: {_WORST_SHOWN} in the summary, "
-        f"{DEFAULT_MAX_DEFECTS} in JSON",
-    )
-    flags.add_list(
-        group,
-        "--fail-below",
-        metavar="NAME=X",
-        help="exit 1 if any element's measure is below X, as in jacobian_ratio=0.1",
-    )
-    group.add_argument(
-        "--orientation",
-        choices=get_args(Orientation),
-        help="any: accept a mesh that is clockwise or mirrored throughout; default: positive",
-    )
-    group.add_argument(
-        "--accept-degenerate",
-        action="store_true",
-        help="accept collapsed and quarter-point elements",
-    )
-    group.add_argument(
-        "--topology", action="store_true", help="also look for faults between elements"
-    )
+    flags.add_options(parser, "what it computes", CheckOptions)
 
 
 def run(args: argparse.Namespace) -> int:
-    options = {f.name: getattr(args, f.name) for f in fields(CheckOptions) if f.name in args}
-    _refuse_early(args, options)
+    # What would be wrong for every file is raised once, and before any work.
+    where = Where.of(vars(args))
+    options = flags.arguments(CheckOptions.of(vars(args)), where)
+    _require_output(args)
     client = None
     if args.server is not None:
         client = flags.connect(args.server)
@@ -107,9 +57,8 @@ def run(args: argparse.Namespace) -> int:
 
         require_cluster(args.cluster)
         options["cluster"] = args.cluster
-    elif get_backend(args.backend).name == "numpy" and args.backend == "auto":
+    elif where.engine.name == "numpy" and where.backend == "auto":
         warn(f"using the slow numpy back end: {probe('cpu').problem}")
-    options |= {"backend": args.backend, "threads": args.threads}
 
     status, shown = 0, False
     for name in args.files:
@@ -124,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
         if args.json:
             write(json_line(name, document(report)), sys.stdout)
         else:
-            lines = summary_lines(name, report, options.get("max_defects", _WORST_SHOWN))
+            lines = summary_lines(name, report, vars(args).get("max_defects", _WORST_SHOWN))
             say(*([""] if shown else []), *lines)
             shown = True
         if args.output:
@@ -137,11 +86,7 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _refuse_early(args: argparse.Namespace, options: dict[str, Any]) -> None:
-    """Raise once, and before any work, what would be wrong for every file."""
-    CheckOptions(**options)
-    if args.threads is not None:
-        require_count("threads", args.threads, least=1)
+def _require_output(args: argparse.Namespace) -> None:
     if args.only_invalid and not args.output:
         raise OptionError("--only-invalid goes with -o")
     if args.output:

@@ -1,17 +1,43 @@
-"""The flags that several commands share."""
+"""Flags: those that the fields of an options class declare, and those that commands share."""
 
 import argparse
 import os
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, get_args
+from types import NoneType
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args, get_origin
 
-from meshcert.backends import BACKENDS
-from meshcert.elements.catalogue import Serendipity
+from meshcert.options import Options, Where
 
 if TYPE_CHECKING:
     from meshcert.client import Client
 
 Flags: TypeAlias = argparse._ActionsContainer
+
+
+def add_options(parser: argparse.ArgumentParser, title: str, options: type[Options]) -> Flags:
+    """A flag for each field. Its value is stored under the field's name, and only if given."""
+    group = parser.add_argument_group(title, argument_default=argparse.SUPPRESS)
+    for one in fields(options):
+        settings = {"dest": one.name, **one.metadata}
+        del settings["clean"]
+        flag = settings.pop("flag", f"--{one.name.replace('_', '-')}")
+        inner = [kind for kind in get_args(one.type) if kind is not NoneType] or [one.type]
+        if one.type is bool:
+            settings["action"] = "store_false" if one.default else "store_true"
+            if one.default:
+                flag, settings["help"] = f"--no-{flag[2:]}", f"do not {settings['help']}"
+        elif get_origin(one.type) is not tuple:
+            listed = get_origin(one.type) is Literal
+            settings |= {"choices": inner} if listed else {"type": inner[0]}
+            settings["help"] += f"; default: {one.default}" if one.default else ""
+        elif settings.pop("commas", True):
+            settings |= {"action": "extend", "type": _ids if inner[0] is int else _words}
+            settings["help"] += "; repeat it, or put commas between"
+        else:
+            settings |= {"action": "append", "help": f"{settings['help']}; repeat it for more"}
+        group.add_argument(flag, **settings)
+    return group
 
 
 def add_output(flags: Flags, help: str, *, required: bool = False) -> None:
@@ -20,16 +46,10 @@ def add_output(flags: Flags, help: str, *, required: bool = False) -> None:
 
 def add_where(parser: argparse.ArgumentParser) -> Flags:
     """Returns the group of --server, whose flags exclude each other."""
-    where = parser.add_argument_group("where it runs")
-    where.add_argument(
-        "--backend",
-        choices=("auto", *BACKENDS),
-        default="auto",
-        help="default: auto, the first that works",
+    remote = add_options(parser, "where it runs", Where).add_mutually_exclusive_group()
+    remote.add_argument(
+        "--server", default=None, metavar="URL", help="have a meshcert-server do the work"
     )
-    where.add_argument("--threads", type=int, metavar="N", help="for cpu; default: all cores")
-    remote = where.add_mutually_exclusive_group()
-    remote.add_argument("--server", metavar="URL", help="have a meshcert-server do the work")
     return remote
 
 
@@ -40,39 +60,17 @@ def connect(url: str) -> "Client":
     return Client(url, token=os.environ.get("MESHCERT_TOKEN"))
 
 
-def add_list(flags: Flags, flag: str, **settings: Any) -> None:
-    """A flag that may be repeated, and may hold several words with commas between."""
-    flags.add_argument(flag, action="extend", type=lambda words: words.split(","), **settings)
+def arguments(*chosen: Options) -> dict[str, Any]:
+    """The keyword arguments that stand for these options."""
+    return {name: value for options in chosen for name, value in vars(options).items()}
 
 
-def add_serendipity(flags: Flags, **settings: Any) -> None:
-    flags.add_argument(
-        "--serendipity",
-        choices=get_args(Serendipity),
-        help="which definition of tri9, tri12, tet16 and tet22; default: symmetric",
-        **settings,
-    )
+def _words(text: str) -> list[str]:
+    return text.split(",")
 
 
-def add_pins(flags: Flags) -> None:
-    flags.add_argument(
-        "--pin-nodes",
-        action="extend",
-        type=_ids,
-        metavar="ID,...",
-        help="nodes that must not move, by the file's ids",
-    )
-    flags.add_argument(
-        "--pin-group",
-        dest="pin_groups",
-        action="append",
-        metavar="NAME",
-        help="a group of nodes or elements that must not move; repeat it for more",
-    )
-
-
-def _ids(words: str) -> list[int]:
+def _ids(text: str) -> list[int]:
     try:
-        return [int(word) for word in words.split(",")]
+        return [int(word) for word in _words(text)]
     except ValueError:
-        raise argparse.ArgumentTypeError(f"expected ids such as 7,12, found {words!r}") from None
+        raise argparse.ArgumentTypeError(f"expected ids such as 7,12, found {text!r}") from None

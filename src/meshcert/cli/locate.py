@@ -9,7 +9,7 @@ from meshcert.cli.output import ascii_line, require_free
 from meshcert.cli.terminal import warn, write
 from meshcert.errors import OptionError
 from meshcert.formats.core.atomic import replacing
-from meshcert.locate import locate, read_points
+from meshcert.locate import LocateOptions, locate, read_points
 from meshcert.locate.result import csv_text
 
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("points", metavar="POINTS", help="a CSV file, or - for standard input")
     parser.add_argument("--json", action="store_true", help="print JSON instead of CSV")
     flags.add_output(parser, "write to a .csv or .json file instead")
-    flags.add_serendipity(parser, default="symmetric")
+    flags.add_options(parser, "what it does", LocateOptions)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
         points = read_points(sys.stdin.buffer.read(), name="standard input")
     else:
         points = read_points(Path(args.points).read_bytes(), name=args.points)
-    found = locate(args.mesh, points, serendipity=args.serendipity)
+    found = locate(args.mesh, points, **flags.arguments(LocateOptions.of(vars(args))))
     if args.output is not None:
         with replacing(args.output) as stream:
             if args.output.suffix.lower() == ".json":

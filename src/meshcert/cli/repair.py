@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-from dataclasses import asdict, fields
 from pathlib import Path
 
 from meshcert.cli import flags
@@ -15,9 +14,8 @@ from meshcert.formats import patch, read, writing
 from meshcert.formats.core.atomic import replacing
 from meshcert.formats.opening import referenced_files
 from meshcert.mesh import Mesh
-from meshcert.options import require_count
+from meshcert.options import Where
 from meshcert.repair import RepairOptions, RepairResult, repair
-from meshcert.repair.options import TARGETS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,44 +32,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print JSON, on one line")
     flags.add_where(parser)
-    _add_options(parser)
-
-
-def _add_options(parser: argparse.ArgumentParser) -> None:
-    """One flag for each field of `RepairOptions`, stored under its name, and only if given."""
-    group = parser.add_argument_group("what it does", argument_default=argparse.SUPPRESS)
-    flags.add_list(
-        group,
-        "--target",
-        metavar="NAME=X",
-        help=f"go on to raise the worst {' or '.join(TARGETS)} to X",
-    )
-    group.add_argument(
-        "--boundary-tolerance",
-        type=float,
-        metavar="D",
-        help="let boundary nodes move by at most D where nothing else works",
-    )
-    flags.add_pins(group)
-    group.add_argument(
-        "--time-limit", type=float, metavar="S", help="write the best mesh found in S seconds"
-    )
-    flags.add_serendipity(group)
-    group.add_argument(
-        "--max-defects", type=int, metavar="N", help="how many of the elements left to list"
-    )
+    flags.add_options(parser, "what it does", RepairOptions)
 
 
 def run(args: argparse.Namespace) -> int:
-    given = {f.name: getattr(args, f.name) for f in fields(RepairOptions) if f.name in args}
-    options = RepairOptions(**given)
-    if args.threads is not None:
-        require_count("threads", args.threads, least=1)
+    options, where = RepairOptions.of(vars(args)), Where.of(vars(args))
     require_free(args.output, [args.file])
     with ProgressBar(args.file) as bar:
         mesh = read(args.file)
         in_place = _refuse_early(args, mesh)
-        settings = asdict(options) | {"backend": args.backend, "threads": args.threads}
+        settings = flags.arguments(options, where)
         if args.server is None:
             result = repair(mesh, progress=bar.update, **settings)
         else:
@@ -83,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
             result = _patch(args, options, mesh, result)
         else:
             writing.write(args.output, result.mesh)
-    limit = {"limit": options.max_defects} if "max_defects" in given else {}
+    limit = {"limit": options.max_defects} if "max_defects" in args else {}
     return show(str(args.output), result, json=args.json, **limit)
 
 
@@ -107,7 +77,7 @@ def _patch(
     # From another folder, the deck's references would lead elsewhere.
     elsewhere = not args.output.parent.samefile(Path(args.file).parent)
     compress = args.output.suffix.lower() == ".gz"
-    here = {} if args.server else {"backend": args.backend, "threads": args.threads}
+    here = {} if args.server else flags.arguments(Where.of(vars(args)))
     try:
         with replacing(args.output) as stream:
             written = patch.patch(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from meshcert.client.errors import ServerError, ServerTimeoutError, problem_error
 from meshcert.client.uploads import Upload
 from meshcert.errors import MeshcertError, OptionError
-from meshcert.options import require_count
+from meshcert.options import count
 
 if TYPE_CHECKING:
     import httpx
@@ -48,7 +48,7 @@ class Connection:
             raise OptionError(f"the server's URL must start with http:// or https://, not {url!r}")
         if token and not (token.isascii() and token.isprintable() and " " not in token):
             raise OptionError("the token must be printable ASCII without spaces")
-        require_count("retries", retries, least=0)
+        count(least=0)("retries", retries)
         self._url, self._retries = url.rstrip("/"), retries
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._reached = False

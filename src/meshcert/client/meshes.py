@@ -3,7 +3,7 @@
 from dataclasses import asdict, fields
 from typing import Any
 
-from meshcert.mesh import Block, Mesh, Note, Unread, require_finite
+from meshcert.mesh import Block, Mesh, Note, Solver, Unread, require_finite
 
 
 def mesh_document(mesh: Mesh) -> dict[str, Any]:
@@ -13,13 +13,15 @@ def mesh_document(mesh: Mesh) -> dict[str, Any]:
         "blocks": [_members(block) for block in mesh.blocks],
         "unread": [asdict(unread) for unread in mesh.unread],
         "notes": [asdict(note) for note in mesh.notes],
+        "solver": asdict(mesh.solver),
     }
 
 
 def mesh_from_document(data: dict[str, Any]) -> Mesh:
     lists = {"blocks": Block, "unread": Unread, "notes": Note}
     built = {key: [_build(kind, one) for one in data.get(key, ())] for key, kind in lists.items()}
-    mesh: Mesh = _build(Mesh, data | built)
+    solver = _build(Solver, data["solver"]) if data.get("solver") else None
+    mesh: Mesh = _build(Mesh, data | built | {"solver": solver})
     return mesh
 
 

@@ -12,13 +12,12 @@ from meshcert.client.errors import ServerError
 from meshcert.client.meshes import mesh_document, mesh_from_document
 from meshcert.client.uploads import MeshOrPath
 from meshcert.curving import CurveOptions, TriangulateOptions
-from meshcert.elements.catalogue import Serendipity
 from meshcert.errors import OptionError
 from meshcert.formats import read
-from meshcert.locate import Locations
+from meshcert.locate import LocateOptions, Locations
 from meshcert.locate.search import point_array
 from meshcert.mesh import Mesh
-from meshcert.options import CheckOptions, require_count
+from meshcert.options import CheckOptions, Options, Where
 from meshcert.repair import RepairOptions, RepairResult
 from meshcert.repair.options import pinned_points
 from meshcert.report import Report
@@ -27,17 +26,12 @@ from meshcert.report.json import dumps
 Result = Report | RepairResult | Locations
 
 
-@dataclass(frozen=True)
-class _LocateOptions:
-    serendipity: Serendipity = "symmetric"
-
-
-_OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, type[Options]] = {
     "check": CheckOptions,
     "repair": RepairOptions,
     "curve": CurveOptions,
     "triangulate": TriangulateOptions,
-    "locate": _LocateOptions,
+    "locate": LocateOptions,
 }
 
 
@@ -60,9 +54,9 @@ def prepare(kind: str, mesh: MeshOrPath, options: dict[str, Any]) -> Work:
     if kind == "locate":
         form["points"] = dumps(np.ascontiguousarray(point_array(options.pop("points", None), 2)))
     else:
-        query = {name: options.pop(name, None) for name in ("backend", "threads")}
-        if query["threads"] is not None:
-            require_count("threads", query["threads"], least=1)
+        query = _query(
+            Where, {name: options.pop(name) for name in vars(Where()) if name in options}
+        )
     pinned = options.pop("pinned", None) if kind == "repair" else None
     if kind == "curve" and (boundary := options.pop("boundary", None)) is not None:
         _require_mesh_or_path(boundary)
@@ -86,7 +80,7 @@ def _require_mesh_or_path(mesh: object) -> None:
         raise OptionError(f"expected a Mesh or the path of a file, not {type(mesh).__name__}")
 
 
-def _query(kind: Any, options: dict[str, Any]) -> dict[str, Any]:
+def _query(kind: type[Options], options: dict[str, Any]) -> dict[str, Any]:
     """Only what differs from the defaults, so that an older server understands it."""
     names = [field.name for field in fields(kind)]
     for name, value in options.items():

@@ -1,10 +1,8 @@
-"""The options of `curve` and `triangulate`: one definition for Python, command line and HTTP."""
+"""The options of `curve` and `triangulate`."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from numbers import Real
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -12,7 +10,7 @@ from meshcert.arrays import Floats
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import LINE
 from meshcert.errors import ElementTypeError, OptionError
-from meshcert.options import DEFAULT_MAX_DEFECTS, require_count
+from meshcert.options import Options, count, option, optional, real, same_as
 from meshcert.repair import RepairOptions
 
 # From (n, 2 or 3) points to the same on the true boundary, and from (n, 2) points to n sizes.
@@ -20,66 +18,47 @@ Projection: TypeAlias = Callable[[Floats], ArrayLike]
 SizeFunction: TypeAlias = Callable[[Floats], ArrayLike]
 
 DEFAULT_AIM = "jacobian_ratio=0.3"
-DEFAULT_MAX_TRIANGLES = 2_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Building(Options):
+    optimise: bool = option(True, f"go on, once the mesh is valid, towards {DEFAULT_AIM}")
+    target: tuple[str, ...] = same_as(RepairOptions, "target")
+    time_limit: float | None = same_as(RepairOptions, "time_limit")
+    max_defects: int = same_as(RepairOptions, "max_defects")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.target and not self.optimise:
+            raise OptionError("a target needs optimisation: leave out one or the other")
 
 
 @dataclass(frozen=True)
-class CurveOptions:
-    """See `meshcert.curve` for the meaning of each. `target` is kept as "name=value" words."""
-
-    order: int = 2
-    reduced: bool = False
-    optimise: bool = True
-    target: tuple[str, ...] = ()
-    pin_nodes: tuple[int, ...] = ()
-    pin_groups: tuple[str, ...] = ()
-    boundary_tolerance: float = 0.0
-    time_limit: float | None = None
-    max_defects: int = DEFAULT_MAX_DEFECTS
+class CurveOptions(_Building):
+    order: int = option(2, "the order of the new elements", count(2), metavar="P")
+    reduced: bool = option(False, "make quad8, hex20 and prism15 elements")
+    pin_nodes: tuple[int, ...] = same_as(RepairOptions, "pin_nodes")
+    pin_groups: tuple[str, ...] = same_as(RepairOptions, "pin_groups")
+    boundary_tolerance: float = same_as(RepairOptions, "boundary_tolerance")
 
     def __post_init__(self) -> None:
-        require_count("order", self.order, least=2)
+        super().__post_init__()
         try:
             find_type(LINE, self.order)
         except ElementTypeError:
             raise OptionError(f"order {self.order} is higher than any element has") from None
-        _normalise(self, "reduced", "optimise", order=int(self.order))
         if self.reduced and self.order != 2:
             raise OptionError(f"reduced elements are made at order 2 only, not {self.order}")
 
 
 @dataclass(frozen=True)
-class TriangulateOptions:
-    """See `meshcert.triangulate` for the meaning of each. A size function is no plain option."""
+class TriangulateOptions(_Building):
+    """A size function is no plain option."""
 
-    size: float | None = None
-    max_triangles: int = DEFAULT_MAX_TRIANGLES
-    optimise: bool = True
-    target: tuple[str, ...] = ()
-    time_limit: float | None = None
-    max_defects: int = DEFAULT_MAX_DEFECTS
-
-    def __post_init__(self) -> None:
-        size = self.size
-        if size is not None and not (isinstance(size, Real) and 0 < size < math.inf):
-            raise OptionError(f"size must be a length above 0, not {size!r}")
-        require_count("max_triangles", self.max_triangles, least=1)
-        size = None if size is None else float(size)
-        _normalise(self, "optimise", size=size, max_triangles=int(self.max_triangles))
-
-
-def shared_fields(options: object, kind: Any) -> dict[str, Any]:
-    """The values in `options` that the dataclass `kind` has a field for."""
-    return {f.name: getattr(options, f.name) for f in fields(kind) if hasattr(options, f.name)}
-
-
-def _normalise(options: CurveOptions | TriangulateOptions, *flags: str, **plain: Any) -> None:
-    for name in flags:
-        if getattr(options, name) not in (True, False):
-            raise OptionError(f"{name} must be True or False, not {getattr(options, name)!r}")
-        plain[name] = bool(getattr(options, name))
-    repair = RepairOptions(**shared_fields(options, RepairOptions))
-    for name, value in (shared_fields(repair, options) | plain).items():
-        object.__setattr__(options, name, value)
-    if options.target and not options.optimise:
-        raise OptionError("a target needs optimisation: leave out one or the other")
+    size: float | None = option(
+        None,
+        "the length of edges; default: the boundary's",
+        optional(real("a length above 0", lambda size: size > 0)),
+        metavar="H",
+    )
+    max_triangles: int = option(2_000_000, "more is an error", count(1), metavar="N")

@@ -1,25 +1,21 @@
 """`curve` and `triangulate` from end to end: build, repair, certify."""
 
-import os
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, cast
 
-from meshcert.backends import Backend, get_backend
+from meshcert.backends import Backend
 from meshcert.check import Progress
 from meshcert.curving.options import (
     DEFAULT_AIM,
-    DEFAULT_MAX_TRIANGLES,
     CurveOptions,
     Projection,
     SizeFunction,
     TriangulateOptions,
-    shared_fields,
 )
-from meshcert.formats import read
+from meshcert.formats import MeshLike, as_mesh
 from meshcert.mesh import Mesh
-from meshcert.options import DEFAULT_MAX_DEFECTS, require_count
+from meshcert.options import Where
 from meshcert.repair import RepairOptions, RepairResult, run_repair
 
 # What the repair is given when building the mesh has used up the time limit.
@@ -27,10 +23,10 @@ _MOMENT = 1e-9
 
 
 def curve(
-    mesh: Mesh | str | os.PathLike[str],
+    mesh: MeshLike,
     order: int = 2,
     *,
-    boundary: Mesh | str | os.PathLike[str] | None = None,
+    boundary: MeshLike | None = None,
     project: Projection | Mapping[str, Projection] | None = None,
     reduced: bool = False,
     optimise: bool = True,
@@ -39,7 +35,7 @@ def curve(
     pin_groups: Iterable[str] = (),
     boundary_tolerance: float = 0.0,
     time_limit: float | None = None,
-    max_defects: int = DEFAULT_MAX_DEFECTS,
+    max_defects: int = RepairOptions.max_defects,
     backend: str = "auto",
     threads: int | None = None,
     progress: Progress | None = None,
@@ -55,32 +51,22 @@ def curve(
     optimise: with no `target`, raise the worst Jacobian ratios towards 0.3.
     The rest are as for `repair`, and the counts in the result are those of that last step.
     """
-    options = CurveOptions(
-        order=order,
-        reduced=reduced,
-        optimise=optimise,
-        target=cast(Any, target),
-        pin_nodes=cast(Any, pin_nodes),
-        pin_groups=cast(Any, pin_groups),
-        boundary_tolerance=boundary_tolerance,
-        time_limit=time_limit,
-        max_defects=max_defects,
+    options, where = CurveOptions.of(locals()), Where.of(locals())
+    engine, guide = where.engine, None if boundary is None else as_mesh(boundary)
+    return run_curve(
+        as_mesh(mesh), options, engine, where.threads, progress, boundary=guide, project=project
     )
-    engine = _engine(backend, threads)
-    guide = None if boundary is None else _loaded(boundary)
-    loaded = _loaded(mesh)
-    return run_curve(loaded, options, engine, threads, progress, boundary=guide, project=project)
 
 
 def triangulate(
-    boundary: Mesh | str | os.PathLike[str],
+    boundary: MeshLike,
     *,
     size: float | SizeFunction | None = None,
-    max_triangles: int = DEFAULT_MAX_TRIANGLES,
+    max_triangles: int = TriangulateOptions.max_triangles,
     optimise: bool = True,
     target: Mapping[str, float] | Iterable[str] | None = None,
     time_limit: float | None = None,
-    max_defects: int = DEFAULT_MAX_DEFECTS,
+    max_defects: int = RepairOptions.max_defects,
     backend: str = "auto",
     threads: int | None = None,
     progress: Progress | None = None,
@@ -94,17 +80,12 @@ def triangulate(
     max_triangles: more than this is an error, which catches a size in the wrong units.
     The rest are as for `curve`.
     """
-    options = TriangulateOptions(
-        size=None if callable(size) else size,
-        max_triangles=max_triangles,
-        optimise=optimise,
-        target=cast(Any, target),
-        time_limit=time_limit,
-        max_defects=max_defects,
+    function, size = (size, None) if callable(size) else (None, size)
+    options, where = TriangulateOptions.of(locals()), Where.of(locals())
+    engine = where.engine
+    return run_triangulate(
+        as_mesh(boundary), options, engine, where.threads, progress, size=function
     )
-    engine = _engine(backend, threads)
-    function = size if callable(size) else None
-    return run_triangulate(_loaded(boundary), options, engine, threads, progress, size=function)
 
 
 def run_curve(
@@ -125,7 +106,7 @@ def run_curve(
     bent, notes = bend(mesh, options, boundary, project)
     aimed = options.optimise and not options.target
     mending = replace(
-        RepairOptions(**shared_fields(options, RepairOptions)),
+        RepairOptions.of(vars(options)),
         target=(DEFAULT_AIM,) if aimed else options.target,
         time_limit=_left(options, started),
     )
@@ -151,21 +132,10 @@ def run_triangulate(
     started = time.perf_counter()
     wanted = options.size if size is None else size
     linear, notes = linear_mesh(boundary, wanted, options.max_triangles, lambda: _tick(progress))
-    curving = CurveOptions(**shared_fields(options, CurveOptions))
-    curving = replace(curving, time_limit=_left(options, started))
+    curving = CurveOptions.of(vars(options) | {"time_limit": _left(options, started)})
     result = run_curve(linear, curving, backend, threads, progress)
     notes += [note for note in result.notes if note.code != "straight-boundary"]
     return replace(result, notes=tuple(notes), seconds=time.perf_counter() - started)
-
-
-def _engine(backend: str, threads: int | None) -> Backend:
-    if threads is not None:
-        require_count("threads", threads, least=1)
-    return get_backend(backend)
-
-
-def _loaded(mesh: Mesh | str | os.PathLike[str]) -> Mesh:
-    return mesh if isinstance(mesh, Mesh) else read(mesh)
 
 
 def _tick(progress: Progress | None) -> None:

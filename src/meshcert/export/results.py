@@ -77,7 +77,7 @@ def chosen_mesh(report: Report, only_invalid: bool) -> tuple[Mesh, dict[str, lis
 
 def chosen_elements(block: Block, rows: Ints | slice) -> Block:
     if isinstance(rows, slice):
-        return replace(block, shell=False)
+        return replace(block, role=None, shell=False)
     groups = {name: np.flatnonzero(np.isin(rows, own)) for name, own in block.groups.items()}
     groups = {name: members for name, members in groups.items() if len(members)}
     return Block(block.type, block.cells[rows], block.ids[rows], part=block.part, groups=groups)

@@ -1,16 +1,24 @@
 """Mesh files."""
 
 import os
+import sys
 from pathlib import Path
+from typing import TypeAlias
 
 from meshcert.errors import IncludeError, MeshError
 from meshcert.formats import registry
+from meshcert.formats.core import builder
 from meshcert.formats.core.limits import DEFAULT_LIMITS, Budget, LimitError, Limits
 from meshcert.formats.core.source import Folder, LocalFolder, Source, load_named
 from meshcert.formats.writing import WriteWarning, write
 from meshcert.mesh import Mesh, Note
 
 __all__ = ["IncludeError", "LimitError", "Limits", "WriteWarning", "read", "read_upload", "write"]
+
+# The manual of the first release shows the builder under this name.
+sys.modules[f"{__name__}.builder"] = builder
+
+MeshLike: TypeAlias = Mesh | str | os.PathLike[str]
 
 
 def read(
@@ -22,6 +30,14 @@ def read(
     """
     folder = Path(path).parent
     return _read(path, os.fspath(path), LocalFolder(folder, folder), format, limits)
+
+
+def as_mesh(mesh: MeshLike) -> Mesh:
+    if isinstance(mesh, str | os.PathLike):
+        return read(mesh)
+    if not isinstance(mesh, Mesh):
+        raise MeshError(f"the mesh must be a meshcert.Mesh or a path, not {type(mesh).__name__}")
+    return mesh
 
 
 def read_upload(

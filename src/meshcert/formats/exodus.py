@@ -11,7 +11,7 @@ from meshcert.formats.core.midpoints import gmsh_columns
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.stored import Item, node_labels
 from meshcert.formats.core.text import printable, quote
-from meshcert.mesh import Mesh
+from meshcert.mesh import Mesh, Solver
 
 # Shape: dimension, node counts, corners, and the further nodes.
 SHAPES = {
@@ -60,7 +60,7 @@ def read(source: Source) -> Mesh:
         root = hdf5.tree(source, _WANTED, ("elem_type",))
     else:
         raise source.error("expected a netCDF file, which starts with 'CDF' or is HDF5")
-    file, builder = _File(source, root), MeshBuilder(source)
+    file, builder = _File(source, root), MeshBuilder(source, Solver(joins_nodes=True))
     source.require_elements(file.length("num_elem"))
     points = file.points()
     builder.add_nodes(np.arange(1, len(points) + 1), points)
@@ -173,4 +173,6 @@ def _add_block(
         return
     type = f"{shape}{width}"
     columns = gmsh_columns(type, corners, "001 011" if type == "line4" else others)
-    builder.add_elements(type, ids, nodes[:, columns], shell=shell, groups=[name])
+    builder.add_elements(
+        type, ids, nodes[:, columns], role="shell" if shell else None, groups=[name]
+    )

@@ -15,7 +15,7 @@ from meshcert.formats.core.records import rows_by_value
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.stored import Item, node_labels
 from meshcert.formats.core.text import printable, quote
-from meshcert.mesh import Mesh
+from meshcert.mesh import Mesh, Solver
 
 # Corners and further nodes. Solids are wound opposite to Gmsh's and VTK's.
 _TRI = ("012", "01 12 20")
@@ -75,7 +75,7 @@ def read(source: Source) -> Mesh:
         for name, mesh in root.member(source, "ENS_MAA").members.items()
         for title, state in _states(source, name.strip(), mesh)
     ]
-    builder, node_ids = MeshBuilder(source), [np.empty(0, np.int64)]
+    builder, node_ids = MeshBuilder(source, Solver(joins_nodes=True)), [np.empty(0, np.int64)]
     if len({title for title, *_ in states}) < len(states):
         raise source.error("two meshes or steps have the same name")
     for title, mesh, state, families in states:
@@ -197,7 +197,12 @@ class _Part:
         if self._name is not None:
             groups[self._name] = np.arange(count)
         self._builder.add_elements(
-            type, ids, nodes[columns].T, part=self._name, shell=shell, groups=groups
+            type,
+            ids,
+            nodes[columns].T,
+            part=self._name,
+            role="shell" if shell else None,
+            groups=groups,
         )
 
     def _add_unread(self, code: str, item: Item, reason: str) -> None:

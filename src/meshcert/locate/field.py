@@ -1,6 +1,5 @@
 """`meshcert.interpolate`."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from meshcert.elements import element_type, shape_functions
 from meshcert.elements.catalogue import Serendipity
 from meshcert.errors import MeshError
-from meshcert.locate.search import as_mesh, locate
-from meshcert.mesh import Mesh
+from meshcert.formats import MeshLike, as_mesh
+from meshcert.locate.search import locate
 
 _VALUES_AT_ONCE = 1 << 18
 
 
 def interpolate(
-    mesh: Mesh | str | os.PathLike[str],
+    mesh: MeshLike,
     values: ArrayLike,
     points: ArrayLike,
     *,

@@ -1,7 +1,5 @@
 """`meshcert.locate`."""
 
-import os
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,8 +7,9 @@ from meshcert.arrays import Bools, Floats
 from meshcert.elements import element_type
 from meshcert.elements.catalogue import Serendipity
 from meshcert.errors import ElementTypeError, MeshError
-from meshcert.formats import read
+from meshcert.formats import MeshLike, as_mesh
 from meshcert.formats.core.text import quote
+from meshcert.locate.options import LocateOptions
 from meshcert.locate.result import Locations
 from meshcert.mesh import Block, Mesh, is_planar, require_finite, require_nodes
 
@@ -21,7 +20,7 @@ _LARGEST = 1e300
 
 
 def locate(
-    mesh: Mesh | str | os.PathLike[str],
+    mesh: MeshLike,
     points: ArrayLike,
     *,
     serendipity: Serendipity = "symmetric",
@@ -34,13 +33,15 @@ def locate(
 
     A point on a face that elements share goes to the first of them.
     """
+    options = LocateOptions.of(locals())
+
     from meshcert.spatial.cell import shape_of
     from meshcert.spatial.containment import search_block
     from meshcert.spatial.hulls import ElementIndex
 
     mesh = as_mesh(mesh)
     blocks, dimension = _searched_blocks(mesh), mesh.dimension
-    shapes = {n: shape_of(element_type(b.type, serendipity)) for n, b in blocks.items()}
+    shapes = {n: shape_of(element_type(b.type, options.serendipity)) for n, b in blocks.items()}
     given = point_array(points, dimension)
     nodes = np.ascontiguousarray(mesh.points[:, :dimension])
     block, element, ids = np.full((3, len(given)), -1)
@@ -62,14 +63,6 @@ def locate(
         rows = rows[~held]
     types, parts = tuple(b.type for b in mesh.blocks), tuple(b.part for b in mesh.blocks)
     return Locations(block, element, ids, reference, types, parts)
-
-
-def as_mesh(mesh: Mesh | str | os.PathLike[str]) -> Mesh:
-    if isinstance(mesh, str | os.PathLike):
-        return read(mesh)
-    if not isinstance(mesh, Mesh):
-        raise MeshError(f"the mesh must be a meshcert.Mesh or a path, not {type(mesh).__name__}")
-    return mesh
 
 
 def _searched_blocks(mesh: Mesh) -> dict[int, Block]:

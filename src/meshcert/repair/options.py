@@ -1,62 +1,79 @@
-"""The options of a repair: one definition for Python, the command line and HTTP."""
+"""The options of a repair."""
 
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from meshcert.arrays import Bools
-from meshcert.elements.catalogue import Serendipity, element_type
+from meshcert.elements.catalogue import Serendipity
 from meshcert.errors import OptionError
 from meshcert.mesh import Mesh
-from meshcert.options import DEFAULT_MAX_DEFECTS, parse_thresholds, require_count
+from meshcert.options import (
+    CheckOptions,
+    Options,
+    option,
+    optional,
+    parse_thresholds,
+    real,
+    same_as,
+    several,
+    threshold_words,
+)
 
 TARGETS = ("jacobian_ratio", "shape")
 
 
+def _targets(name: str, given: Any) -> tuple[str, ...]:
+    targets = parse_thresholds(given)
+    for measure, value in targets.items():
+        if measure not in TARGETS:
+            raise OptionError(f"a repair can aim at {' or '.join(TARGETS)}, not at {measure}")
+        if not 0 < value <= 1:
+            raise OptionError(f"the target {measure} must be above 0 and at most 1, not {value}")
+    return threshold_words(name, targets)
+
+
 @dataclass(frozen=True)
-class RepairOptions:
-    """Everything that shapes a repair, and nothing about where it is computed.
+class RepairOptions(Options):
+    """Everything that shapes a repair."""
 
-    See `meshcert.repair` for the meaning of each. `target` is kept as "name=value" words.
-    """
-
-    target: tuple[str, ...] = ()
-    pin_nodes: tuple[int, ...] = ()
-    pin_groups: tuple[str, ...] = ()
-    boundary_tolerance: float = 0.0
-    time_limit: float | None = None
-    serendipity: Serendipity = "symmetric"
-    max_defects: int = DEFAULT_MAX_DEFECTS
-
-    def __post_init__(self) -> None:
-        targets = parse_thresholds(self.target)
-        for name, value in targets.items():
-            if name not in TARGETS:
-                raise OptionError(f"a repair can aim at {' or '.join(TARGETS)}, not at {name}")
-            if not 0 < value <= 1:
-                raise OptionError(f"the target {name} must be above 0 and at most 1, not {value}")
-        distance, limit = self.boundary_tolerance, self.time_limit
-        if not (isinstance(distance, Real) and 0 <= distance < math.inf):
-            raise OptionError(f"boundary_tolerance must be a distance, 0 or more, not {distance!r}")
-        if limit is not None and not (isinstance(limit, Real) and 0 < limit < math.inf):
-            raise OptionError(f"time_limit must be a number of seconds above 0, not {limit!r}")
-        require_count("max_defects", self.max_defects, least=0)
-        element_type("tri9", self.serendipity)
-        plain: dict[str, Any] = {
-            "target": tuple(f"{name}={value!r}" for name, value in targets.items()),
-            "pin_nodes": tuple(map(int, _items("pin_nodes", self.pin_nodes, Integral, "node ids"))),
-            "pin_groups": tuple(_items("pin_groups", self.pin_groups, str, "group names")),
-            "boundary_tolerance": float(distance),
-            "time_limit": None if limit is None else float(limit),
-            "max_defects": int(self.max_defects),
-        }
-        for name, given in plain.items():
-            object.__setattr__(self, name, given)
+    target: tuple[str, ...] = option(
+        (),
+        f"go on to raise the worst {' or '.join(TARGETS)} to a number, as in shape=0.3",
+        _targets,
+        metavar="NAME=X",
+    )
+    pin_nodes: tuple[int, ...] = option(
+        (),
+        "nodes that must not move, by the file's ids",
+        several(Integral, "node ids"),
+        metavar="ID",
+    )
+    pin_groups: tuple[str, ...] = option(
+        (),
+        "groups of nodes or elements that must not move",
+        several(str, "group names"),
+        flag="--pin-group",
+        metavar="NAME",
+        commas=False,
+    )
+    boundary_tolerance: float = option(
+        0.0,
+        "how far boundary nodes may move, where nothing else works",
+        real("a distance, 0 or more", lambda distance: distance >= 0),
+        metavar="D",
+    )
+    time_limit: float | None = option(
+        None,
+        "the seconds after which the best mesh so far is taken",
+        optional(real("a number of seconds above 0", lambda seconds: seconds > 0)),
+        metavar="S",
+    )
+    serendipity: Serendipity = same_as(CheckOptions, "serendipity")
+    max_defects: int = same_as(CheckOptions, "max_defects")
 
     @property
     def targets(self) -> dict[str, float]:
@@ -100,14 +117,3 @@ def _mask(pinned: Any, count: int) -> Bools:
             raise OptionError(wanted)
         held[given] = True
     return held
-
-
-def _items(name: str, given: Any, kind: type, what: str) -> list[Any]:
-    if given is None:
-        return []
-    several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
-    items = list(given) if several else [given]
-    for item in items:
-        if not isinstance(item, kind) or isinstance(item, bool):
-            raise OptionError(f"{name} must be {what}, not {item!r}")
-    return list(dict.fromkeys(items))

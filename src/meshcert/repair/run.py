@@ -1,18 +1,17 @@
 """A repair from end to end: check, mend, check again."""
 
-import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meshcert.backends import Backend, get_backend
+from meshcert.backends import Backend
 from meshcert.check import Progress, run_check
 from meshcert.elements.catalogue import Serendipity
-from meshcert.formats import read
+from meshcert.formats import MeshLike, as_mesh
 from meshcert.mesh import Mesh, Note
-from meshcert.options import DEFAULT_MAX_DEFECTS, CheckOptions, require_count
+from meshcert.options import CheckOptions, Where
 from meshcert.proof.status import Status
 from meshcert.repair.clock import Clock
 from meshcert.repair.options import RepairOptions, pinned_points
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def repair(
-    mesh: Mesh | str | os.PathLike[str],
+    mesh: MeshLike,
     *,
     target: Mapping[str, float] | Iterable[str] | None = None,
     pinned: ArrayLike | None = None,
@@ -33,7 +32,7 @@ def repair(
     boundary_tolerance: float = 0.0,
     time_limit: float | None = None,
     serendipity: Serendipity = "symmetric",
-    max_defects: int = DEFAULT_MAX_DEFECTS,
+    max_defects: int = RepairOptions.max_defects,
     backend: str = "auto",
     threads: int | None = None,
     progress: Progress | None = None,
@@ -48,20 +47,9 @@ def repair(
     serendipity, max_defects, backend, threads: as for `check`.
     progress: called with (work done, work in all); an exception from it ends the repair.
     """
-    options = RepairOptions(
-        target=cast(Any, target),
-        pin_nodes=cast(Any, pin_nodes),
-        pin_groups=cast(Any, pin_groups),
-        boundary_tolerance=boundary_tolerance,
-        time_limit=time_limit,
-        serendipity=serendipity,
-        max_defects=max_defects,
-    )
-    if threads is not None:
-        require_count("threads", threads, least=1)
-    engine = get_backend(backend)
-    loaded = mesh if isinstance(mesh, Mesh) else read(mesh)
-    return run_repair(loaded, options, engine, threads, progress, pinned=pinned)
+    options, where = RepairOptions.of(locals()), Where.of(locals())
+    engine = where.engine
+    return run_repair(as_mesh(mesh), options, engine, where.threads, progress, pinned=pinned)
 
 
 def run_repair(

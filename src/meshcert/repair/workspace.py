@@ -16,7 +16,7 @@ from meshcert.elements import ElementType, element_type
 from meshcert.elements.catalogue import Serendipity
 from meshcert.elements.symmetry import edge_nodes, mirror
 from meshcert.mesh import Block, Mesh, signed_points
-from meshcert.options import DEFAULT_TOLERANCE
+from meshcert.options import CheckOptions
 from meshcert.proof.batch import no_progress
 from meshcert.proof.status import Status
 from meshcert.quality import MEASURES, measure_block
@@ -170,7 +170,7 @@ class Workspace:
         return self.mesh.replace(points=points, blocks=blocks)
 
     def _batch(self, element: ElementType, cells: Ints, bounds: bool) -> Batch:
-        return Batch(element, self.points, cells, bounds, DEFAULT_TOLERANCE, self._threads)
+        return Batch(element, self.points, cells, bounds, CheckOptions.tolerance, self._threads)
 
 
 def distinct(values: Ints) -> Ints:

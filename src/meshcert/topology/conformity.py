@@ -12,9 +12,6 @@ from meshcert.topology import connectivity, proximity
 from meshcert.topology.fault import Fault, Reporter
 from meshcert.topology.splits import split_faults
 
-# Models in these formats join or part their nodes by contact, ties and springs, which are not read.
-_SOLVER_FORMATS = ("abaqus", "nastran", "exodus", "med")
-
 
 def find_faults(mesh: Mesh, limit: int = 100) -> tuple[Fault, ...]:
     """The faults of conformity among the checked elements, severe ones first.
@@ -83,7 +80,7 @@ def _geometric_faults(
         if match.blocks[0].dimension == 3:
             faults += split_faults(match, reporter, hanging=node)
     twins = proximity.coincident_nodes(points, np.flatnonzero(exposed), scale, part)
-    may_be_meant = mesh.format in _SOLVER_FORMATS
+    may_be_meant = mesh.solver.joins_nodes
     unless = " unless contact, a tie or a spring joins them" if may_be_meant else ""
     end = f"several unmerged nodes: the mesh is open there{unless}."
     if matches and not any(len(match.pairs) for match in matches):

@@ -9,7 +9,7 @@ from meshcert.arrays import Bools, Ints
 from meshcert.elements import ElementType, element_type
 from meshcert.elements.cells import TRI
 from meshcert.elements.symmetry import edge_nodes, facets
-from meshcert.mesh import Block, Mesh
+from meshcert.mesh import Block
 from meshcert.spatial.adjacency import ABSENT, FacetMatch
 from meshcert.spatial.grouping import Groups, Words, group_rows, hashed, scrambled
 from meshcert.topology.fault import Fault, Reporter
@@ -90,7 +90,10 @@ def edge_node_faults(blocks: Sequence[Block], reporter: Reporter) -> list[Fault]
     """Edges whose elements give them different inner nodes, or different numbers of them."""
     if all(element_type(block.type).order == 1 for block in blocks):
         return []
-    edges = _edges(blocks, _filled_in(reporter.mesh))
+    # In the file, an edge whose mid-side node the reader filled in is linear.
+    absent = np.zeros(len(reporter.mesh.points), dtype=bool)
+    absent[reporter.mesh.filled_nodes] = True
+    edges = _edges(blocks, absent)
     low, high, inner, owner = map(np.concatenate, zip(*edges, strict=True))
     groups = group_rows([low, high])
     groups = groups.where(groups.varied(inner))
@@ -102,17 +105,6 @@ def edge_node_faults(blocks: Sequence[Block], reporter: Reporter) -> list[Fault]
         elements=(np.unique(owner[group]) for group in groups.head(reporter.limit)),
         nodes=(np.array([low[first], high[first]]) for first in groups.firsts),
     )
-
-
-def _filled_in(mesh: Mesh) -> Bools:
-    """The mid-side nodes that the reader made for blanks. In the file, their edges are linear."""
-    made = np.zeros(len(mesh.points), dtype=bool)
-    for note in mesh.notes:
-        # The note starts with their number, and they have the highest ids.
-        count = note.message.partition(" ")[0]
-        if note.code == "blank-midside-nodes" and count.isdecimal() and mesh.node_ids is not None:
-            made[np.argsort(mesh.node_ids)[::-1][: int(count)]] = True
-    return made
 
 
 def _edges(blocks: Sequence[Block], absent: Bools) -> Iterator[tuple[Ints, Ints, Words, Ints]]:

@@ -9,7 +9,7 @@ import numpy as np
 from meshcert.arrays import Bytes, Floats, Ints
 from meshcert.elements import ElementType, element_type
 from meshcert.mesh import Block, Mesh, signed_points
-from meshcert.options import DEFAULT_TOLERANCE
+from meshcert.options import CheckOptions
 from meshcert.proof.batch import FINDING, Batch, Verdicts, no_progress
 from meshcert.quality import measure_block
 from meshcert.report import BlockReport, Report
@@ -77,7 +77,7 @@ class Model:
             result = section.result
             ratio = result.measures.get("jacobian_ratio")
             batch = Batch(
-                section.element, self.signed, section.block.cells, True, DEFAULT_TOLERANCE
+                section.element, self.signed, section.block.cells, True, CheckOptions.tolerance
             )
             verdicts = Verdicts(
                 result.status, result.j_min, result.j_max, ratio, np.empty(0, FINDING)

@@ -8,7 +8,7 @@ import numpy as np
 from meshcert.formats.abaqus.assembly import assemble
 from meshcert.formats.abaqus.keywords import Keyword, keywords
 from meshcert.formats.abaqus.model import Model
-from meshcert.formats.abaqus.plane import plane_ids, without_unsigned
+from meshcert.formats.abaqus.plane import without_unsigned
 from meshcert.formats.core.source import Source
 from meshcert.mesh import Mesh
 
@@ -37,7 +37,7 @@ def follow(
         for keyword in keywords(source, included):
             model.take(keyword)
         model.require_closed()
-        builder, plane = assemble(model, source), plane_ids(model)
+        builder = assemble(model, source)
         # The builder lets the tables go as it uses them, unless they are held here.
         del model
-        return without_unsigned(builder.finish(), plane)
+        return without_unsigned(builder.finish())

@@ -12,11 +12,11 @@ from meshcert.formats.core.builder import MeshBuilder
 from meshcert.formats.core.numbering import Numbering
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import quote
-from meshcert.mesh import Unread
+from meshcert.mesh import Solver, Unread
 
 
 def assemble(model: Model, source: Source) -> MeshBuilder:
-    builder = MeshBuilder(source)
+    builder = MeshBuilder(source, Solver(joins_nodes=True))
     for note in model.notes:
         builder.note(note.code, note.message)
     scopes = model.scopes()
@@ -35,7 +35,7 @@ def assemble(model: Model, source: Source) -> MeshBuilder:
                 continue
             groups = [scope.name] if scope.name else []
             builder.add_elements(
-                type.name, ids, elements.nodes, part=scope.name, shell=type.shell, groups=groups
+                type.name, ids, elements.nodes, part=scope.name, role=type.role, groups=groups
             )
     for of_nodes in (False, True):
         _add_sets(model, scopes, builder, source, of_nodes)

@@ -4,15 +4,12 @@ The solver signs them against +z, but a check of such a mesh signs each against 
 The two agree for an element of constant z whose J against +z is positive at one point.
 """
 
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from meshcert.arrays import Bools, Floats, Ints
+from meshcert.arrays import Bools, Floats
 from meshcert.elements import element_type
-from meshcert.formats.abaqus.model import Model
-from meshcert.formats.abaqus.types import AbaqusType
 from meshcert.mesh import Block, Mesh, Unread, is_planar
 
 _REASON = (
@@ -22,29 +19,16 @@ _REASON = (
 # Far above the rounding of the few operations that give J at a corner.
 _MARGIN = 1e-13
 
-PlaneIds = dict[tuple[str | None, str], list[Ints]]
 
-
-def plane_ids(model: Model) -> PlaneIds:
-    """By part and type."""
-    found: PlaneIds = defaultdict(list)
-    for scope in model.scopes():
-        for table in scope.elements:
-            if isinstance(table.type, AbaqusType) and table.type.plane:
-                found[scope.name, table.type.name].append(table.ids)
-    return found
-
-
-def without_unsigned(mesh: Mesh, plane: PlaneIds) -> Mesh:
+def without_unsigned(mesh: Mesh) -> Mesh:
     """The mesh with the plane elements that a check would sign wrongly among its unread ones."""
     # Beside solids they are left out of a check: Gmsh writes a solid's boundary so.
-    if not plane or mesh.dimension != 2 or is_planar(mesh):
+    if mesh.dimension != 2 or is_planar(mesh):
         return mesh
     blocks, unread = [], list(mesh.unread)
     for block in mesh.blocks:
-        ids = None if block.shell else plane.get((block.part, block.type))
-        if ids:
-            lost = np.isin(block.ids, np.concatenate(ids)) & ~_faces_up(block, mesh.points)
+        if block.role in ("plane", "axisymmetric"):
+            lost = ~_faces_up(block, mesh.points)
             if lost.any():
                 unread.append(Unread(block.type, int(lost.sum()), 2, _REASON))
                 block = _selected(block, ~lost)

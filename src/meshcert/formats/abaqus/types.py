@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from meshcert.elements import element_type
-from meshcert.mesh import Unread
+from meshcert.mesh import Role, Unread
 
 _HEX20 = (*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15)
 _PRISM15 = (*range(6), 6, 9, 7, 12, 14, 13, 8, 10, 11)
@@ -44,16 +44,16 @@ _SOLIDS = {
     "4": "tet4", "5": "pyramid5", "6": "prism6", "8": "hex8", "10": "tet10", "15": "prism15",
     "18": "prism18", "20": "hex20", "27": "hex27",
 }  # fmt: skip
-_PLANE = "CPS|CPE|CPEG|CAX|CGAX|DC2D|DCAX|DCC2D|DCCAX|AC2D|ACAX|EMC2D|WARP2D|QAX"
-# A family's prefixes, its types by the number that follows, and whether it is a shell.
-_FAMILIES = (
-    ("C3D|DC3D|DCC3D|AC3D|EC3D|EMC3D|FC3D|F3D(?=[68])|Q3D|QEC3D|SC|CSS", _SOLIDS, False),
-    (_PLANE, _SURFACES, False),
-    ("S|DS|STRI|M3D", _SURFACES, True),
-    ("R3D|SFM3D", _SURFACES, False),
-    ("SAX|DSAX|MAX|MGAX", _BEAMS, True),
-    ("T2D|T3D|DC1D|DCC1D|AC1D|R2D|RB2D|RB3D|RAX", _LINES, False),
-    ("B[23]|PIPE[23]|ELBOW3|SFMAX|SFMGAX", _BEAMS, False),
+# A family's prefixes, its types by the number that follows, and its role.
+_FAMILIES: tuple[tuple[str, dict[str, str], Role], ...] = (
+    ("C3D|DC3D|DCC3D|AC3D|EC3D|EMC3D|FC3D|F3D(?=[68])|Q3D|QEC3D|SC|CSS", _SOLIDS, "solid"),
+    ("CPS|CPE|CPEG|DC2D|DCC2D|AC2D|EMC2D|WARP2D", _SURFACES, "plane"),
+    ("CAX|CGAX|DCAX|DCCAX|ACAX|QAX", _SURFACES, "axisymmetric"),
+    ("S|DS|STRI|M3D", _SURFACES, "shell"),
+    ("R3D|SFM3D", _SURFACES, "surface"),
+    ("SAX|DSAX|MAX|MGAX", _BEAMS, "shell"),
+    ("T2D|T3D|DC1D|DCC1D|AC1D|R2D|RB2D|RB3D|RAX", _LINES, "line"),
+    ("B[23]|PIPE[23]|ELBOW3|SFMAX|SFMGAX", _BEAMS, "line"),
 )
 _INTERFACE = "cohesive and gasket elements may have no thickness by design"
 _INFINITE = "an infinite element has no bounded shape"
@@ -76,12 +76,15 @@ _UNREAD = (
 
 @dataclass(frozen=True)
 class AbaqusType:
-    """name: meshcert's type. order: ours = theirs[:, order]. plane: it belongs in the x-y plane."""
+    """name: meshcert's type. order: ours = theirs[:, order]."""
 
     name: str
     order: tuple[int, ...]
-    shell: bool
-    plane: bool
+    role: Role
+
+    @property
+    def shell(self) -> bool:
+        return self.role == "shell"
 
 
 def to_abaqus(name: str, planar: bool) -> tuple[str, tuple[int, ...]] | None:
@@ -99,12 +102,12 @@ def from_abaqus(keyword: str) -> AbaqusType | None:
     keyword = {"STRI65": "STRI6", "STRI35": "STRI3", "C3D15V": "C3D18", "C3D15VH": "C3D18"}.get(
         keyword, keyword
     )
-    for prefixes, types, shell in _FAMILIES:
+    for prefixes, types, role in _FAMILIES:
         match = re.fullmatch(rf"(?:{prefixes})(\d+)(?:[A-Z]+5?)?", keyword)
         if match and match[1] in types:
             theirs = _order(types[match[1]])
             order = tuple(map(theirs.index, range(len(theirs))))
-            return AbaqusType(types[match[1]], order, shell, plane=prefixes == _PLANE)
+            return AbaqusType(types[match[1]], order, role)
     return None
 
 

@@ -12,7 +12,7 @@ from meshcert.arrays import Floats, Ints
 from meshcert.formats.core.numbering import Numbering
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import quote
-from meshcert.mesh import Block, Mesh, Note, Unread
+from meshcert.mesh import Block, Mesh, Note, Role, Solver, Unread
 
 _CHUNK_WORDS = 1 << 16
 
@@ -27,17 +27,17 @@ class _Piece:
 class MeshBuilder:
     """Collects the pieces of a mesh; ids are resolved by `finish`.
 
-    Node and element ids are scoped by `part`. Elements of one type and part (and shell flag)
+    Node and element ids are scoped by `part`. Elements of one type and part and role
     make one block, in the order given. Arrays passed in are never changed, and may be views of
     the file.
     """
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, source: Source, solver: Solver | None = None) -> None:
+        self._source, self.solver = source, solver or Solver()
         self._nodes: dict[str | None, list[tuple[Ints, Floats]]] = defaultdict(list)
-        self._pieces: dict[tuple[str, str | None, bool], list[_Piece]] = defaultdict(list)
+        self._pieces: dict[tuple[str, str | None, Role | None], list[_Piece]] = defaultdict(list)
         self._groups: dict[str | None, list[tuple[str, Ints]]] = defaultdict(list)
-        self._node_groups: list[tuple[str, Ints, str | None]] = []
+        self._node_groups: list[tuple[str | None, Ints, str | None]] = []
         self._unread: Counter[tuple[str, int | None, str]] = Counter()
         self._notes: list[Note] = []
         self._element_count = 0
@@ -47,6 +47,11 @@ class MeshBuilder:
         if len(ids):
             self._nodes[part].append((ids, points))
 
+    def add_filled_nodes(self, ids: Ints, points: Floats, *, part: str | None = None) -> None:
+        """Nodes that the reader made for blank mid-side nodes."""
+        self.add_nodes(ids, points, part=part)
+        self._node_groups.append((None, ids, part))
+
     def add_elements(
         self,
         type: str,
@@ -54,7 +59,7 @@ class MeshBuilder:
         nodes: NDArray[Any],
         *,
         part: str | None = None,
-        shell: bool = False,
+        role: Role | None = None,
         groups: Mapping[str, Ints] | Iterable[str] = (),
     ) -> None:
         """nodes: (n, nodes of the type) node ids of the same part, in Gmsh's order.
@@ -64,7 +69,7 @@ class MeshBuilder:
         """
         self._count(len(ids))
         if len(ids):
-            self._pieces[type, part, shell].append(_Piece(ids, nodes, groups))
+            self._pieces[type, part, role].append(_Piece(ids, nodes, groups))
 
     def add_unread(
         self, type: str, count: int, dimension: int | None, reason: str = Unread.reason
@@ -102,7 +107,9 @@ class MeshBuilder:
             points,
             blocks,
             node_ids=node_ids,
-            node_groups={name: _union(rows) for name, rows in node_groups.items()},
+            node_groups={k: _union(rows) for k, rows in node_groups.items() if k is not None},
+            filled_nodes=_union(node_groups[None] or [node_ids[:0]]),
+            solver=self.solver,
             unread=[Unread(type, n, dim, why) for (type, dim, why), n in self._unread.items()],
             notes=self._notes,
             format=self._source.format,
@@ -131,9 +138,9 @@ class MeshBuilder:
         return all_ids, all_points, scopes
 
     def _block(
-        self, type: str, part: str | None, shell: bool, numbering: Numbering, first_point: int
+        self, type: str, part: str | None, role: Role | None, numbering: Numbering, first_point: int
     ) -> Block:
-        pieces = self._pieces.pop((type, part, shell))
+        pieces = self._pieces.pop((type, part, role))
         ids = np.concatenate([piece.ids for piece in pieces], dtype=np.int64, casting="unsafe")
         cells = np.empty((len(ids), pieces[0].nodes.shape[1]), np.int64)
         groups: dict[str, list[Ints]] = defaultdict(list)
@@ -160,7 +167,7 @@ class MeshBuilder:
                 if (rows >= 0).any():
                     groups[name].append(rows[rows >= 0])
         members_of = {name: _union(rows) for name, rows in groups.items()}
-        return Block(type, cells, ids, part=part, shell=shell, groups=members_of)
+        return Block(type, cells, ids, part=part, role=role, groups=members_of)
 
     def _memberships(self, piece: _Piece) -> Iterable[tuple[str, Ints]]:
         if isinstance(piece.groups, Mapping):

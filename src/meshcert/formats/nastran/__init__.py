@@ -18,7 +18,9 @@ from meshcert.formats.nastran.elements import Elements, read_elements, straighte
 from meshcert.formats.nastran.grids import Grids
 from meshcert.formats.nastran.replication import Replicator
 from meshcert.formats.nastran.sections import BEGIN_BULK, MESH_CARD, sections
-from meshcert.mesh import Mesh
+from meshcert.mesh import Mesh, Role, Solver
+
+_ROLES: dict[int, Role] = {1: "line", 2: "shell", 3: "solid"}
 
 
 def recognises(source: Source) -> bool:
@@ -38,7 +40,7 @@ def read(source: Source) -> Mesh:
 
 
 def _read(source: Source, joiner: Joiner, *, whole: bool) -> Mesh:
-    builder = MeshBuilder(source)
+    builder = MeshBuilder(source, Solver(joins_nodes=True))
     # A coordinate that overflows is refused when the mesh is made.
     with np.errstate(all="ignore"):
         _Deck(source, builder).read(joiner, whole=whole)
@@ -64,7 +66,7 @@ class _Deck:
             ids, points = grids.resolve()
             middles = straighten_blank_edges(self._elements[part], ids, points, self._builder)
             self._builder.add_nodes(ids, points, part=part)
-            self._builder.add_nodes(*middles, part=part)
+            self._builder.add_filled_nodes(*middles, part=part)
 
     def _take(self, name: str, cards: Cards, part: str | None) -> None:
         if name == "GRID":
@@ -93,7 +95,7 @@ class _Deck:
         self._elements[part].append(piece)
         if part:
             piece.groups[part] = np.arange(len(piece.ids))
-        shell = element_type(piece.type).dimension == 2
+        role = _ROLES[element_type(piece.type).dimension]
         self._builder.add_elements(
-            piece.type, piece.ids, piece.nodes, part=part, shell=shell, groups=piece.groups
+            piece.type, piece.ids, piece.nodes, part=part, role=role, groups=piece.groups
         )

@@ -99,7 +99,11 @@ def _renumber(deck: Deck, renumbered: list[Renumbered]) -> None:
             ):
                 lists[origin][scope][id, *old] = new
                 changed[scope][id] = faces.turned(
-                    block.type, old, new, origin.keyword, table.type.plane
+                    block.type,
+                    old,
+                    new,
+                    origin.keyword,
+                    table.type.role in ("plane", "axisymmetric"),
                 )
     for origin, by_user in lists.items():
         first = next(iter(by_user.values()))

@@ -1,0 +1,11 @@
+"""The options of `locate` and `interpolate`."""
+
+from dataclasses import dataclass
+
+from meshcert.elements.catalogue import Serendipity
+from meshcert.options import CheckOptions, Options, same_as
+
+
+@dataclass(frozen=True)
+class LocateOptions(Options):
+    serendipity: Serendipity = same_as(CheckOptions, "serendipity")
