@@ -45,7 +45,7 @@ MC_FN double ratio_bound(const Intervals<double>& j) {
   return greater(j.min_low / j.largest_low() * (1 + 0x1p-51), -1.0);
 }
 
-// FINDING of meshcert/backends/protocol.py.
+// FINDING of meshcert/proof/batch.py.
 struct Finding {
   Index row;
   double at[3], jacobian, severity;

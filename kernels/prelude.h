@@ -1,7 +1,7 @@
 // What lets one source serve the GPU and the CPU.
 //
 // The headers of this folder include nothing: NVRTC has no host headers, and CuPy's cache does not
-// see included files. They are joined in the order of HEADERS in meshcert/backends/sources.py.
+// see included files. They are joined in the order of HEADERS in meshcert/proof/sources.py.
 //
 // Two kinds of parallelism appear. A `V` is a double, or a vector with one element in each lane.
 // A `Team` is the threads that share one element: a warp, or one thread alone.

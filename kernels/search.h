@@ -1,9 +1,9 @@
 // Depth-first branch and bound for the minimum of one polynomial in Bernstein form.
 //
-// A patch is the polynomial on a part of a face of the cell; meshcert/backends/faces.py explains
+// A patch is the polynomial on a part of a face of the cell; meshcert/proof/faces.py explains
 // why faces suffice and builds the tables. Every thread of a team takes the same decisions.
 
-// The layout that meshcert/backends/plan.py writes. Offsets count from plan.faces().
+// The layout that meshcert/proof/plan.py writes. Offsets count from plan.faces().
 struct Face {
   int size, corner_count, cut_count;
   int support;  // [size] the mask of the smallest face that holds each coefficient

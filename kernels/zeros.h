@@ -1,4 +1,4 @@
-// Proofs that J is exactly zero at a corner. See meshcert/backends/tangents.py.
+// Proofs that J is exactly zero at a corner. See meshcert/proof/tangents.py.
 
 // The nodes of one element, as the caller gave them.
 struct Nodes {

@@ -1,5 +1,5 @@
 // Numbers from text: correctly rounded, free of the locale, and strict about what a number is.
-// meshcert/formats/scan_numpy.py has the same two functions and states their contract.
+// meshcert/formats/core/scan_numpy.py has the same two functions and states their contract.
 
 #include <locale.h>
 #include <nanobind/nanobind.h>
