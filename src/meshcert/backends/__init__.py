@@ -40,10 +40,14 @@ def probe(name: str) -> Probe:
     return Probe(NumpyBackend())
 
 
+def require_known(name: str) -> None:
+    if name not in ("auto", *BACKENDS):
+        raise OptionError(f"unknown back end {name!r}; choose auto, {', '.join(BACKENDS)}")
+
+
 def get_backend(name: str = "auto") -> Backend:
     """The named back end; for "auto", the first that works."""
-    if name != "auto" and name not in BACKENDS:
-        raise OptionError(f"unknown back end {name!r}; choose auto, {', '.join(BACKENDS)}")
+    require_known(name)
     for candidate in BACKENDS if name == "auto" else (name,):
         if backend := probe(candidate).backend:
             return backend

@@ -21,7 +21,7 @@ from meshcert.diagnosis.degeneracy import (
     crack_tips,
     is_designed,
 )
-from meshcert.diagnosis.entities import place_spanning, places_of
+from meshcert.diagnosis.entities import entities_at, entity_spanning
 from meshcert.diagnosis.messages import Diagnosis, edge, listed, preposition
 from meshcert.elements import ElementType, shape_gradients
 from meshcert.elements.cells import QUAD
@@ -31,8 +31,6 @@ _NODES_AT_ONCE = 1 << 16
 # An edge that leaves its chord faster than this is at fault for its bend, not for its spacing.
 _NEARLY_STRAIGHT = 0.5
 _DIGITS = " Its nodes are just off the quarter points, so J dips below zero; write more digits."
-_TANGLED, _INVERTED = int(Status.tangled), int(Status.inverted)
-_DEGENERATE, _UNDETERMINED = int(Status.degenerate), int(Status.undetermined)
 
 # Cause, message and location.
 _Finding = tuple[str, str, str]
@@ -141,7 +139,7 @@ def _measure(
         opening[rows, pair] <= ROUNDED_ZERO,
         dot(ray, ray[:, following])[rows, pair] > 0,
     )
-    fields = status.tolist(), places_of(cell, reference), *(field.tolist() for field in measured)
+    fields = status.tolist(), entities_at(cell, reference), *(field.tolist() for field in measured)
     positive = at_nodes.min(axis=1) > COINCIDENT * np.maximum(top, 1e-3)
     return list(map(_Facts, *fields)), positive.tolist()
 
@@ -168,24 +166,24 @@ def _explain(element: ElementType, facts: _Facts) -> _Finding:
         size = ("length", "area", "volume")[element.dimension - 1]
         where = ("at one point", "on one line", "in one plane")[facts.spanned]
         return "flat", f"The element has no {size}: its nodes lie {where}.", "everywhere"
-    if facts.status == _INVERTED:
+    if facts.status == Status.inverted:
         how = "run clockwise" if element.dimension == 2 else "are numbered in mirror image"
         return "mirrored", f"The element is inside out: its nodes {how}.", "everywhere"
-    if facts.status == _UNDETERMINED:
+    if facts.status == Status.undetermined:
         message = "J comes so close to zero that its sign could not be proven."
         return "undetermined", message, "interior"
 
     # In a tangled element, a corner where J is only zero is not the fault.
-    at_corner = facts.sign < 0 or (facts.sign == 0 and facts.status == _DEGENERATE)
+    at_corner = facts.sign < 0 or (facts.sign == 0 and facts.status == Status.degenerate)
     if facts.pattern:
         merged = collapse(element.cell, facts.pattern)
-        if facts.designed or facts.status == _DEGENERATE or not merged.remains:
+        if facts.designed or facts.status == Status.degenerate or not merged.remains:
             return _collapsed(element, merged, facts)
     if facts.designed:
         return _quarter_point(element, facts)
     if at_corner:
         return _corner_fault(element, facts)
-    reaches = "is negative" if facts.status == _TANGLED else "reaches zero"
+    reaches = "is negative" if facts.status == Status.tangled else "reaches zero"
     where = f"J {reaches} {preposition(facts.place)}"
     if element.order == 1:
         return "twisted", f"The element is twisted: {where}, though at no corner.", facts.place
@@ -196,10 +194,10 @@ def _explain(element: ElementType, facts: _Facts) -> _Finding:
 def _collapsed(element: ElementType, merged: Collapse, facts: _Facts) -> _Finding:
     coincide = ", as do ".join(map(listed, merged.merged[1:]))
     coincide = f"{listed(merged.merged[0])} coincide" + (f", as do {coincide}" if coincide else "")
-    place = place_spanning(element.cell, {vertex for group in merged.merged for vertex in group})
+    place = entity_spanning(element.cell, {vertex for group in merged.merged for vertex in group})
     if place == "interior":
         largest = max(merged.merged, key=len)
-        place = place_spanning(element.cell, set(largest))
+        place = entity_spanning(element.cell, set(largest))
     if not merged.remains:
         message = f"The element is pinched: {coincide}, which leaves no standard shape."
         return "pinched", message, place
@@ -207,16 +205,16 @@ def _collapsed(element: ElementType, merged: Collapse, facts: _Facts) -> _Findin
     message = f"This {element.name} is a {shape} stored with repeated nodes: {coincide}."
     if not facts.designed:
         message += " What remains is at or near degenerate too."
-    elif facts.status == _TANGLED and any(facts.tips):
+    elif facts.status == Status.tangled and any(facts.tips):
         message += _DIGITS
     return "collapsed", message, place
 
 
 def _quarter_point(element: ElementType, facts: _Facts) -> _Finding:
     tips = {vertex for vertex, is_tip in enumerate(facts.tips) if is_tip}
-    place = place_spanning(element.cell, tips)
+    place = entity_spanning(element.cell, tips)
     message = f"This is a quarter-point element, as at a crack tip: J is zero {preposition(place)}."
-    if facts.status == _TANGLED:
+    if facts.status == Status.tangled:
         message += _DIGITS
     return "quarter-point", message, place
 

@@ -87,8 +87,6 @@ def _elevation(own: Basis) -> Floats:
         higher = own.times(one)
         if len(own) * len(higher) <= _LARGEST_ELEVATION:
             break
-    else:
-        return np.eye(len(own))
     matrix = np.zeros((len(own), len(higher)))
     weights = np.outer(own.multinomials.astype(float), one.multinomials.astype(float))
     np.put_along_axis(matrix, own.product_index(one), weights, axis=1)

@@ -12,14 +12,14 @@ from meshcert.elements.cells import Cell
 _ON_FACET = 1e-8
 
 
-def places_of(cell: Cell, reference: Floats) -> list[str]:
+def entities_at(cell: Cell, reference: Floats) -> list[str]:
     """The smallest part of the cell that holds each of the (n, dimension) points."""
     normals, offsets = _planes(cell)
     touched = np.abs(reference @ normals - offsets) <= _ON_FACET
-    return [_place(cell, bits) for bits in (touched @ (1 << np.arange(len(offsets)))).tolist()]
+    return [_entity(cell, bits) for bits in (touched @ (1 << np.arange(len(offsets)))).tolist()]
 
 
-def place_spanning(cell: Cell, vertices: set[int]) -> str:
+def entity_spanning(cell: Cell, vertices: set[int]) -> str:
     """The smallest part of the cell that has all these vertices."""
     if len(vertices) == 1:
         return f"vertex {min(vertices)}"
@@ -32,12 +32,12 @@ def place_spanning(cell: Cell, vertices: set[int]) -> str:
 
 
 @cache
-def _place(cell: Cell, touched: int) -> str:
+def _entity(cell: Cell, touched: int) -> str:
     vertices = set(range(len(cell.vertices)))
     for bit, facet in enumerate(cell.facets):
         if touched >> bit & 1:
             vertices &= set(facet)
-    return place_spanning(cell, vertices)
+    return entity_spanning(cell, vertices)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""From intervals for min J and max J to a status and a ratio. kernels/verdict.h does the same."""
+"""From intervals for min J and max J to a status and a ratio. kernels/intervals.h is its twin."""
 
 import numpy as np
 

@@ -126,42 +126,51 @@ def plan(element: ElementType, coordinates: int) -> Plan:
         element.order if element.cell in (HEX, PRISM) and element.order in _ROW_ORDERS else 0
     )
     return Plan(
-        *(element.dimension, len(element.cell.vertices), element.node_count, len(control)),
-        *(gradients, areas, len(basis)),
-        *(work_size, arena_size, len(basis) + arena_size + work_size),
-        *_sparse(control),
-        np.concatenate([column.head for column in columns]),
-        np.concatenate([column.tail for column in columns]),
-        np.concatenate([column.weights for column in columns]).astype(np.float64),
-        *_products(element, coordinates, by_rows=False),
-        row_order,
-        *_products(element, coordinates, by_rows=bool(row_order)),
-        (1 / basis.multinomials).astype(np.float64),
-        *(constants.gain, constants.coefficient, constants.subdivision, constants.componentwise),
-        cell.mask,
-        np.array(basis.axes),
-        len(cell.corners),
-        cell.corners,
-        mask_bits(cell.support[cell.corners], basis) @ vertex_vectors(basis),
-        _faces(basis),
-        len(tangents.at),
-        *_sparse(tangents.weights),
-        tangents.at,
-        tangents.coefficient,
-        int(integer is not None),
-        *_sparse(integer[0] if integer else np.zeros((0, 0))),
-        integer[1] if integer else np.zeros(0),
+        dimension=element.dimension,
+        vertices=len(element.cell.vertices),
+        nodes=element.node_count,
+        controls=len(control),
+        gradients=gradients,
+        areas=areas,
+        coefficients=len(basis),
+        work_size=work_size,
+        arena_size=arena_size,
+        scratch_size=len(basis) + arena_size + work_size,
+        **_sparse("control", control),
+        head=np.concatenate([column.head for column in columns]),
+        tail=np.concatenate([column.tail for column in columns]),
+        gradient_weight=np.concatenate([column.weights for column in columns]).astype(np.float64),
+        **_products("", element, coordinates, by_rows=False),
+        row_order=row_order,
+        **_products("row_", element, coordinates, by_rows=bool(row_order)),
+        unfold=(1 / basis.multinomials).astype(np.float64),
+        gain=constants.gain,
+        coefficient_error=constants.coefficient,
+        subdivision_error=constants.subdivision,
+        componentwise_error=constants.componentwise,
+        cell_mask=cell.mask,
+        axes=np.array(basis.axes),
+        corner_count=len(cell.corners),
+        corners=cell.corners,
+        corner_at=mask_bits(cell.support[cell.corners], basis) @ vertex_vectors(basis),
+        faces=_faces(basis),
+        tangents=len(tangents.at),
+        **_sparse("tangent", tangents.weights),
+        tangent_at=tangents.at,
+        tangent_coefficient=tangents.coefficient,
+        has_integer_gradients=int(integer is not None),
+        **_sparse("integer", integer[0] if integer else np.zeros((0, 0))),
+        integer_scale=integer[1] if integer else np.zeros(0),
     )
 
 
-def _sparse(matrix: Floats) -> tuple[Ints, Ints, Floats]:
-    rows, columns = np.nonzero(matrix)
-    return np.searchsorted(rows, np.arange(len(matrix) + 1)), columns, matrix[rows, columns]
+def _sparse(name: str, matrix: Floats) -> dict[str, Any]:
+    rows, nodes = np.nonzero(matrix)
+    start = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    return {f"{name}_start": start, f"{name}_node": nodes, f"{name}_weight": matrix[rows, nodes]}
 
 
-def _products(
-    element: ElementType, coordinates: int, by_rows: bool
-) -> tuple[Ints, Ints, Ints, Ints]:
+def _products(prefix: str, element: ElementType, coordinates: int, by_rows: bool) -> dict[str, Any]:
     """`struct Products` for the cross and the dot product, as far as the type has them."""
     bases = [column.basis for column in derivatives(element)]
     firsts = np.cumsum([0, *map(len, bases)])
@@ -175,7 +184,8 @@ def _products(
         starts = np.flatnonzero(np.diff(targets[order], prepend=-1, append=-1))
         tables[step] = (starts, coordinates * pairs)
         left = left.times(right)
-    return *tables[0], *tables[1]
+    names = ("cross_start", "cross_pairs", "dot_start", "dot_pairs")
+    return {prefix + name: table for name, table in zip(names, tables[0] + tables[1], strict=True)}
 
 
 def _faces(basis: Basis) -> Ints:

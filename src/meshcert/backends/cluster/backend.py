@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from meshcert.backends import BACKENDS
+from meshcert.backends import require_known
 from meshcert.backends.cluster.pieces import certify_piece, cut
 from meshcert.errors import BackendError, MeshcertError, OptionError
 from meshcert.proof.batch import Advance, Batch, Verdicts
@@ -45,8 +45,7 @@ class ClusterBackend:
     """
 
     def __init__(self, address: str, backend: str = "auto") -> None:
-        if backend not in ("auto", *BACKENDS):
-            raise OptionError(f"unknown back end {backend!r}; choose auto, {', '.join(BACKENDS)}")
+        require_known(backend)
         require_cluster(address)
         self._address, self._backend = address, backend
         self._ran: set[str] = set()

@@ -72,10 +72,8 @@ def certify_piece(piece: Piece, backend: str) -> tuple[str, Verdicts]:
             f"a worker has meshcert {meshcert.__version__}, and this check needs {piece.version}"
         )
     engine = get_backend(backend)
-    batch = Batch(
-        *(element_type(piece.type, piece.serendipity), piece.points, piece.cells.astype(np.int64)),
-        # Dask already runs one piece on each thread of a worker.
-        *(piece.bounds, piece.tolerance, piece.threads or 1),
-    )
+    element, cells = element_type(piece.type, piece.serendipity), piece.cells.astype(np.int64)
+    # Dask already runs one piece on each thread of a worker.
+    batch = Batch(element, piece.points, cells, piece.bounds, piece.tolerance, piece.threads or 1)
     with _DEVICE if engine.name == "cuda" else nullcontext():
         return engine.name, certify(engine, batch)
