@@ -16,9 +16,9 @@ from meshcert.formats.core.text import printable
 from meshcert.mesh import Note, Unread
 
 _WHAT = "an element's id and nodes"
-_ROWS = 1 << 12
+_ROWS_PER_COPY = 1 << 12
 # The fewest nodes of the types that may omit some.
-_VARIABLE = {"hex27": 20, "prism18": 15}
+_FEWEST_NODES = {"hex27": 20, "prism18": 15}
 
 
 def read_elements(keyword: Keyword, notes: list[Note], *, in_assembly: bool) -> Iterator[Elements]:
@@ -32,30 +32,30 @@ def read_elements(keyword: Keyword, notes: list[Note], *, in_assembly: bool) -> 
         yield _unread(keyword, Unread(name, 0, dimension, "it joins the nodes of instances"))
     else:
         keyword.refuse("OFFSET")
-        if type.name in _VARIABLE:
-            yield from _variable(keyword, name, type)
+        if type.name in _FEWEST_NODES:
+            yield from _variable_length_elements(keyword, name, type)
         else:
-            yield _in_our_order(_fixed(keyword, name, type, notes), type)
+            yield _in_our_order(_fixed_length_records(keyword, name, type, notes), type)
 
 
-def _fixed(keyword: Keyword, name: str, type: AbaqusType, notes: list[Note]) -> Ints:
+def _fixed_length_records(keyword: Keyword, name: str, type: AbaqusType, notes: list[Note]) -> Ints:
     """Rows of an id and nodes. Writers misplace commas, so the count alone ends a record."""
     lines = data.integer_lines(keyword, _WHAT, commas=False, names=False)
     size, widths = len(type.order) + 1, lines.widths
     if _fills_records(widths, size):
         return lines.values.reshape(-1, size)
     ends = np.cumsum(widths)
+    starts = ends - widths
     # A beam may end in a node that only orients its section.
     if name.startswith(("B", "PIPE", "ELBOW")) and ((widths == size) | (widths == size + 1)).all():
-        return records.gather(lines.values, ends - widths, size)
+        return records.gather(lines.values, starts, size)
     if widths[0] > size and (widths == widths[0]).all():
         message = (
             f"{name} elements list {widths[0] - 1} nodes; "
             f"only the first {size - 1} were read, as in CalculiX"
         )
         notes.append(Note("surplus-nodes", message))
-        return records.gather(lines.values, ends - widths, size)
-    starts = ends - widths
+        return records.gather(lines.values, starts, size)
     overrun = starts // size != (ends - 1) // size
     last = int(np.argmax(overrun)) if overrun.any() else len(widths) - 1
     first = int(np.searchsorted(starts, starts[last] // size * size))
@@ -74,7 +74,7 @@ def _fills_records(widths: Ints, size: int) -> bool:
     return bool(ends[-1] == size * np.count_nonzero(ends % size == 0) and ends[-1] % size == 0)
 
 
-def _by_commas(lines: data.IntegerLines, size: int | None) -> tuple[Ints, Ints]:
+def _record_starts(lines: data.IntegerLines, size: int | None) -> tuple[Ints, Ints]:
     """The start and the first line of each record, where their lengths may vary."""
     starts = np.cumsum(lines.widths) - lines.widths
     if size and _fills_records(lines.widths, size):
@@ -85,10 +85,10 @@ def _by_commas(lines: data.IntegerLines, size: int | None) -> tuple[Ints, Ints]:
     return starts[first], np.flatnonzero(first)
 
 
-def _variable(keyword: Keyword, name: str, type: AbaqusType) -> Iterator[Elements]:
+def _variable_length_elements(keyword: Keyword, name: str, type: AbaqusType) -> Iterator[Elements]:
     lines = data.integer_lines(keyword, _WHAT, commas=True, names=False)
-    size, fewest = len(type.order) + 1, _VARIABLE[type.name]
-    starts, first_lines = _by_commas(lines, size)
+    size, fewest = len(type.order) + 1, _FEWEST_NODES[type.name]
+    starts, first_lines = _record_starts(lines, size)
     lengths = np.diff(starts, append=len(lines.values))
     if (bad := (lengths <= fewest) | (lengths > size)).any():
         row = np.argmax(bad)
@@ -112,13 +112,15 @@ def _unread(keyword: Keyword, unread: Unread) -> Elements:
         starts = np.cumsum(lines.widths) - lines.widths
     else:
         count = re.search(r"(?:[23]D|AX|P[ES]|CCL)(\d\d?)", unread.type)
-        starts, _ = _by_commas(lines, int(count[1]) + 1 if count else None)
+        starts, _ = _record_starts(lines, int(count[1]) + 1 if count else None)
     return Elements(lines.values[starts], np.empty((len(starts), 0), np.int64), unread)
 
 
 def _in_our_order(table: Ints, type: AbaqusType) -> Elements:
     nodes = table[:, 1:]
     if list(type.order) != sorted(type.order):
-        for start in range(0, len(nodes), _ROWS):
-            nodes[start : start + _ROWS] = nodes[start : start + _ROWS, type.order]
+        for start in range(0, len(nodes), _ROWS_PER_COPY):
+            nodes[start : start + _ROWS_PER_COPY] = nodes[
+                start : start + _ROWS_PER_COPY, type.order
+            ]
     return Elements(table[:, 0], nodes, type)

@@ -25,12 +25,13 @@ class Elements:
 
 def read_elements(card: Card, cards: Cards) -> list[Elements]:
     """Each element has the lowest of the card's types that holds the nodes it lists."""
-    size, corners = len(card.order), element_type(card.types[0]).node_count
+    linear = element_type(card.types[0])
+    size, corners = len(card.order), linear.node_count
     ids = cards.integers(0, 1, "an element id")[:, 0]
     nodes = np.maximum(cards.integers(card.first, size, "a grid id"), 0)[:, card.order]
     if (bad := (ids == BLANK) | ~nodes[:, :corners].all(axis=1)).any():
         raise cards.error(int(np.argmax(bad)), f"expected an element id and {corners} corner grids")
-    if element_type(card.types[0]).dimension == 3:
+    if linear.dimension == 3:
         cards.require_blank_from(card.first + size)
     owners = cards.integers(1, 1, "a property id")[:, 0] if card.owner else np.full_like(ids, BLANK)
     sizes = [element_type(name).node_count for name in card.types]
