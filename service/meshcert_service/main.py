@@ -22,7 +22,7 @@ from meshcert_service import logs
 from meshcert_service.api.access import Access
 from meshcert_service.api.app import create_app
 from meshcert_service.failures import describe
-from meshcert_service.jobs.queue import Service
+from meshcert_service.jobs.queue import JobQueue
 from meshcert_service.settings import Settings
 
 PROGRAM = "meshcert-server"
@@ -31,7 +31,7 @@ PROGRAM = "meshcert-server"
 class _Server(uvicorn.Server):
     """Prints its URL, the only line on standard output, once its workers are warm."""
 
-    def __init__(self, service: Service, access: Access) -> None:
+    def __init__(self, service: JobQueue, access: Access) -> None:
         config = uvicorn.Config(
             create_app(service, access),
             log_config=None,
@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         settings = _settings(argv)
         access = Access(settings)
         with _listen(settings, access.has_tokens or settings.open) as listener:
-            service = Service(settings)
+            service = JobQueue(settings)
             logs.configure()
             if settings.open and not access.has_tokens:
                 logs.log("anyone who can reach this address can use the server", logging.WARNING)

@@ -7,12 +7,12 @@ from meshcert_service.api import problems
 from meshcert_service.api.access import Access
 from meshcert_service.api.middleware import Gate
 from meshcert_service.api.routes import direct, jobs, monitoring, page
-from meshcert_service.jobs.queue import Service
+from meshcert_service.jobs.queue import JobQueue
 
 ROUTERS = (direct.router, jobs.router, monitoring.router, page.router)
 
 
-def create_app(service: Service, access: Access) -> FastAPI:
+def create_app(service: JobQueue, access: Access) -> FastAPI:
     """Whoever serves it starts and stops the `service`."""
     app = FastAPI(
         title="meshcert",

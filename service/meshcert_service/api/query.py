@@ -14,7 +14,7 @@ from meshcert.options import Where
 from meshcert_service.failures import Failure, describe_query
 from meshcert_service.workers import downloads
 from meshcert_service.workers.downloads import Download
-from meshcert_service.workers.operations import KINDS, Kind
+from meshcert_service.workers.operations import OPERATIONS, Operation
 
 REPORT_FORMATS = tuple(suffix[1:] for suffix in export.FORMATS)
 MESH_FORMATS = (*(suffix[1:] for suffix in writing.SUFFIXES), "json")
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     KindName = str
 else:
     ReportFormat, MeshFormat = Literal[REPORT_FORMATS], Literal[MESH_FORMATS]
-    KindName = Literal[tuple(KINDS)]
+    KindName = Literal[tuple(OPERATIONS)]
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -50,7 +50,7 @@ class ReportQuery(Strict):
     blocks: bool = Field(True, description="Whether JSON holds the arrays of all elements")
     only_invalid: bool = Field(False, description="Keep only elements that are not proven valid")
 
-    def download(self, kind: Kind) -> Download:
+    def download(self, kind: Operation) -> Download:
         _require_mesh(kind, "report")
         return _download("report", self.model_dump())
 
@@ -59,7 +59,7 @@ class MeshQuery(Strict):
     format: MeshFormat | None = Field(None, description="By default, that of the upload")
     mesh_only: bool = Field(False, description="Write a repaired mesh afresh, not into its upload")
 
-    def download(self, kind: Kind) -> Download:
+    def download(self, kind: Operation) -> Download:
         _require_mesh(kind, "mesh")
         return _download("mesh", self.model_dump())
 
@@ -67,7 +67,7 @@ class MeshQuery(Strict):
 class NewMeshQuery(MeshQuery):
     blocks: bool = Field(True, description="Whether JSON holds the mesh and all elements' arrays")
 
-    def download(self, kind: Kind) -> Download:
+    def download(self, kind: Operation) -> Download:
         if self.format == "json":
             return ResultQuery(blocks=self.blocks).download(kind)
         return MeshQuery(format=self.format, mesh_only=self.mesh_only).download(kind)
@@ -77,7 +77,7 @@ class ResultQuery(Strict):
     format: Literal["json", "csv"] = Field(default="json", description="csv is for locate")
     blocks: bool = Field(True, description="Whether JSON holds the mesh and all elements' arrays")
 
-    def download(self, kind: Kind) -> Download:
+    def download(self, kind: Operation) -> Download:
         if kind.answer == "report":
             return _download("report", self.model_dump() | {"only_invalid": False})
         if kind.answer == "result":
@@ -98,14 +98,14 @@ def _download(function: str, options: dict[str, Any]) -> Download:
     return Download(f"{downloads.__name__}:{function}", options)
 
 
-def _require_mesh(kind: Kind, what: str) -> None:
+def _require_mesh(kind: Operation, what: str) -> None:
     if not kind.certifies:
         raise Failure(404, f"a {kind.name} job has no {what}, only a result")
 
 
 @cache
 def options_model(kind_name: str) -> type[BaseModel]:
-    kind = KINDS[kind_name]
+    kind = OPERATIONS[kind_name]
     members: dict[str, Any] = {}
     for option in (*(fields(Where) if kind.certifies else ()), *fields(kind.options)):
         choices = option.metadata.get("choices")
@@ -129,7 +129,7 @@ def parse(model: type[M], query: QueryParams) -> M:
         raise OptionError(describe_query(error.errors())) from error
 
 
-def parse_options(kind: Kind, query: QueryParams, *others: type[BaseModel]) -> dict[str, Any]:
+def parse_options(kind: Operation, query: QueryParams, *others: type[BaseModel]) -> dict[str, Any]:
     """Checked, and with every default filled in. The query's other parameters are `others`'."""
     model = options_model(kind.name)
     known = [name for one in (model, *others) for name in one.model_fields]

@@ -44,7 +44,7 @@ class _Active:
     settled: asyncio.Event = field(default_factory=asyncio.Event)
 
 
-class Service:
+class JobQueue:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.archive = Archive(settings)

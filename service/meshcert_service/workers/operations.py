@@ -1,4 +1,4 @@
-"""The kinds of work. A row of `KINDS` gives a direct route and a kind of job."""
+"""The operations. A row of `OPERATIONS` gives a direct route and a kind of job."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,8 +14,8 @@ from meshcert_service.workers.functions import Work
 
 
 @dataclass(frozen=True)
-class Kind:
-    """One kind of work.
+class Operation:
+    """One operation. The wire and the store call its name the kind of a job.
 
     options: a dataclass that validates itself; its fields are the query's parameters.
     answer: which download the direct route gives.
@@ -33,8 +33,10 @@ class Kind:
 
 
 _ROWS = (
-    Kind("check", "Prove each element valid or invalid", CheckOptions, functions.check, "report"),
-    Kind(
+    Operation(
+        "check", "Prove each element valid or invalid", CheckOptions, functions.check, "report"
+    ),
+    Operation(
         "repair",
         "Mend invalid elements",
         RepairOptions,
@@ -42,7 +44,7 @@ _ROWS = (
         "mesh",
         files={"pinned": False},
     ),
-    Kind(
+    Operation(
         "curve",
         "Raise a linear mesh to a valid curved one",
         CurveOptions,
@@ -50,14 +52,14 @@ _ROWS = (
         "mesh",
         files={"boundary": False},
     ),
-    Kind(
+    Operation(
         "triangulate",
         "Fill closed loops of line3 segments with valid tri6 elements",
         TriangulateOptions,
         functions.triangulate,
         "mesh",
     ),
-    Kind(
+    Operation(
         "locate",
         "Find the element that holds each point",
         LocateOptions,
@@ -67,4 +69,4 @@ _ROWS = (
         certifies=False,
     ),
 )
-KINDS = {kind.name: kind for kind in _ROWS}
+OPERATIONS = {kind.name: kind for kind in _ROWS}

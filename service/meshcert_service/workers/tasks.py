@@ -14,7 +14,7 @@ from meshcert.formats import Limits
 from meshcert_service.workers.downloads import Download, write_warnings
 from meshcert_service.workers.folders import JobFolder, Outcome
 from meshcert_service.workers.functions import Work
-from meshcert_service.workers.operations import KINDS, Kind
+from meshcert_service.workers.operations import OPERATIONS, Operation
 
 Tell = Callable[[str, int, int], None]
 
@@ -43,7 +43,7 @@ def carry_out(order: Order, tell: Tell) -> dict[str, Any]:
     )
     spent = False
     if order.options is not None:
-        kind, options = KINDS[order.kind], dict(order.options)
+        kind, options = OPERATIONS[order.kind], dict(order.options)
         backend, threads = options.pop("backend", "auto"), options.pop("threads", None)
         threads = threads and min(threads, os.cpu_count() or 1)
         tell("reading", 0, 0)
@@ -61,7 +61,7 @@ def carry_out(order: Order, tell: Tell) -> dict[str, Any]:
     return {"summary": job.outcome and job.outcome.summary, "spent": spent}
 
 
-def _run(kind: Kind, work: Work) -> tuple[Outcome, bool]:
+def _run(kind: Operation, work: Work) -> tuple[Outcome, bool]:
     """A CUDA error can spoil the whole process's context: the work goes on without it."""
     try:
         return kind.run(work), False

@@ -14,11 +14,11 @@ from starlette.requests import HTTPConnection
 from meshcert_service.api.uploads import receive
 from meshcert_service.failures import Failure, expected
 from meshcert_service.jobs import files
-from meshcert_service.jobs.queue import Service
+from meshcert_service.jobs.queue import JobQueue
 from meshcert_service.jobs.store import Job
 from meshcert_service.workers.folders import JSON_FILE, MESH_FILE
 from meshcert_service.workers.json_mesh import EXAMPLE
-from meshcert_service.workers.operations import Kind
+from meshcert_service.workers.operations import Operation
 
 _MESH_INPUTS = {MESH_FILE, JSON_FILE}
 _LONGEST_NAME = 255
@@ -37,8 +37,8 @@ Owner = Annotated[
 ]
 
 
-def service_of(request: Request) -> Service:
-    service: Service = request.app.state.service
+def service_of(request: Request) -> JobQueue:
+    service: JobQueue = request.app.state.service
     return service
 
 
@@ -46,7 +46,7 @@ def service_of(request: Request) -> Service:
 async def incoming(
     request: Request,
     owner: str,
-    kind: Kind,
+    kind: Operation,
     options: dict[str, Any],
     name: str | None,
     source: Job | None = None,
@@ -92,7 +92,7 @@ async def _borrow(folder: Path, source: Job, draft: Path, inputs: dict[str, str]
     return {name: inputs[name] for name in inputs.keys() - _MESH_INPUTS} | borrowed
 
 
-def _require_inputs(kind: Kind, inputs: dict[str, str]) -> None:
+def _require_inputs(kind: Operation, inputs: dict[str, str]) -> None:
     if not inputs.keys() & _MESH_INPUTS:
         raise Failure(400, "the form has no field 'file'")
     for name, required in kind.files.items():

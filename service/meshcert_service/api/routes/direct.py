@@ -7,12 +7,12 @@ from meshcert_service.api.problems import documented
 from meshcert_service.api.responses import send, while_connected
 from meshcert_service.api.routes.common import Owner, incoming, mesh_body, service_of
 from meshcert_service.api.routes.documents import file_answer
-from meshcert_service.workers.operations import KINDS, Kind
+from meshcert_service.workers.operations import OPERATIONS, Operation
 
 router = APIRouter(tags=["work"])
 
 
-def _add_route(kind: Kind) -> None:
+def _add_route(kind: Operation) -> None:
     shape = query.ANSWERS[kind.answer]
 
     @router.post(
@@ -38,5 +38,5 @@ def _add_route(kind: Kind) -> None:
         return send(request, answer, kind.name)
 
 
-for _kind in KINDS.values():
+for _kind in OPERATIONS.values():
     _add_route(_kind)

@@ -12,7 +12,7 @@ from meshcert_service.api.responses import send, while_connected
 from meshcert_service.api.routes.common import Owner, incoming, mesh_body, service_of
 from meshcert_service.api.routes.documents import JobDocument, JobList, file_answer
 from meshcert_service.jobs.store import Job, State
-from meshcert_service.workers.operations import KINDS
+from meshcert_service.workers.operations import OPERATIONS
 
 router = APIRouter(tags=["jobs"], responses=documented(401, 403, 422))
 
@@ -39,8 +39,8 @@ class _Waiting(query.Strict):
     response_description="The job, which now survives a crash of the server",
     responses=documented(400, 404, 408, 409, 413, 415, 429, 503, 507),
     openapi_extra={
-        "parameters": query.parameters([query.Submission, *map(query.options_model, KINDS)]),
-        "requestBody": mesh_body(name for kind in KINDS.values() for name in kind.files),
+        "parameters": query.parameters([query.Submission, *map(query.options_model, OPERATIONS)]),
+        "requestBody": mesh_body(name for kind in OPERATIONS.values() for name in kind.files),
     },
 )
 async def submit_job(
@@ -53,7 +53,7 @@ async def submit_job(
 ) -> JobDocument:
     service = service_of(request)
     asked = query.parse(query.Submission, request.query_params)
-    kind = KINDS[asked.kind]
+    kind = OPERATIONS[asked.kind]
     options = query.parse_options(kind, request.query_params, query.Submission)
     source = None if asked.source is None else await service.get(owner, asked.source)
     async with incoming(request, owner, kind, options, asked.name, source) as (job, draft):
@@ -140,7 +140,9 @@ async def _download(
 ) -> Response:
     service = service_of(request)
     job = await service.get(owner, id)
-    answer = await while_connected(request, service.download(job, asked.download(KINDS[job.kind])))
+    answer = await while_connected(
+        request, service.download(job, asked.download(OPERATIONS[job.kind]))
+    )
     return send(request, answer, label or job.kind)
 
 

@@ -13,7 +13,7 @@ from meshcert_service.api.problems import documented
 from meshcert_service.api.query import MESH_FORMATS, REPORT_FORMATS
 from meshcert_service.api.routes.common import Owner, service_of
 from meshcert_service.failures import Failure
-from meshcert_service.workers.operations import KINDS
+from meshcert_service.workers.operations import OPERATIONS
 from meshcert_service.workers.pool import stopping
 
 router = APIRouter(tags=["operations"])
@@ -28,7 +28,7 @@ class Info(BaseModel):
     workers: int = Field(description="How many large jobs run at once")
     cluster: bool = Field(description="Whether checks run on a Dask cluster")
     tokens: bool = Field(description="Whether a token is needed")
-    kinds: list[str] = Field(examples=[list(KINDS)])
+    kinds: list[str] = Field(examples=[list(OPERATIONS)])
     measures: list[str]
     formats: dict[str, list[str]] = Field(description="Under `read`, `report` and `mesh`")
     limits: dict[str, int | float] = Field(
@@ -58,7 +58,7 @@ async def info(request: Request, owner: Owner) -> Info:
         workers=len(large),
         cluster=bool(service.settings.cluster),
         tokens=request.app.state.access.has_tokens,
-        kinds=list(KINDS),
+        kinds=list(OPERATIONS),
         measures=list(MEASURES),
         formats={
             "read": [format.name for format in registry.FORMATS],

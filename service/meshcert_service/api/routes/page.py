@@ -12,7 +12,7 @@ from meshcert_service.api.responses import send, while_connected
 from meshcert_service.api.routes.common import Owner, service_of
 from meshcert_service.failures import Failure
 from meshcert_service.workers.downloads import Download
-from meshcert_service.workers.operations import KINDS
+from meshcert_service.workers.operations import OPERATIONS
 
 router = APIRouter(include_in_schema=False)
 
@@ -39,7 +39,7 @@ async def get_scene(
     measures = CheckOptions(measures=(asked.measure,) if asked.measure else ()).measures
     service = service_of(request)
     job = await service.get(owner, id)
-    if not KINDS[job.kind].certifies:
+    if not OPERATIONS[job.kind].certifies:
         raise Failure(404, f"a {job.kind} job has no picture, only a result")
     download = Download(f"{web.__name__}.scene:write", {"measures": measures})
     return send(request, await while_connected(request, service.download(job, download)), "view")
