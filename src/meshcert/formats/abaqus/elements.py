@@ -28,7 +28,7 @@ def read_elements(keyword: Keyword, notes: list[Note], *, in_assembly: bool) -> 
     if type is None:
         yield _unread(keyword, Unread(name, 0, *why_unread(name)))
     elif in_assembly and any(b"." in chunk.text for chunk in data.chunks(keyword)):
-        dimension = None if type.shell else element_type(type.name).dimension
+        dimension = None if type.role == "shell" else element_type(type.name).dimension
         yield _unread(keyword, Unread(name, 0, dimension, "it joins the nodes of instances"))
     else:
         keyword.refuse("OFFSET")
@@ -120,7 +120,6 @@ def _in_our_order(table: Ints, type: AbaqusType) -> Elements:
     nodes = table[:, 1:]
     if list(type.order) != sorted(type.order):
         for start in range(0, len(nodes), _ROWS_PER_COPY):
-            nodes[start : start + _ROWS_PER_COPY] = nodes[
-                start : start + _ROWS_PER_COPY, type.order
-            ]
+            rows = nodes[start : start + _ROWS_PER_COPY]
+            rows[:] = rows[:, type.order]
     return Elements(table[:, 0], nodes, type)

@@ -25,9 +25,10 @@ def node_lines(keyword: Keyword, scope: Scope) -> None:
     for fields in data.text_lines(keyword):
         values = data.reals(keyword, fields, 10)
         first, last, step, extra_node = map(keyword.whole, values[:4])
-        count, rest = divmod(last - first, step or 1)
+        step = step or 1
+        count, rest = divmod(last - first, step)
         if rest or count < 1:
-            raise keyword.error(f"steps of {step or 1} do not lead from node {first} to {last}")
+            raise keyword.error(f"steps of {step} do not lead from node {first} to {last}")
         keyword.source.expand(_NODE_BYTES * count)
         start, end = scope.points(keyword, np.array([first, last]))
         if extra_node:
@@ -43,7 +44,7 @@ def node_lines(keyword: Keyword, scope: Scope) -> None:
             points = start + t * (end - start)
             if shape == "P":
                 points += 4 * t * (1 - t) * (extra - (start + end) / 2)
-        ids = first + (step or 1) * np.arange(count + 1)
+        ids = first + step * np.arange(count + 1)
         scope.add_nodes(ids[1:-1], points)
         scope.node_sets.add(keyword.get("NSET"), [Members(ids)])
 
@@ -91,7 +92,7 @@ def copy_nodes(keyword: Keyword, scope: Scope) -> None:
     copies, name = keyword.integer("MULTIPLE", 1), keyword.get("NEWSET")
     keyword.source.expand(_NODE_BYTES * max(copies, 1) * max(len(old), 256))
     if keyword.has("REFLECT"):
-        scope.add_nodes(old + change, 2 * _feet(keyword, points) - points, name)
+        scope.add_nodes(old + change, 2 * _projections(keyword, points) - points, name)
     else:
         lines = data.real_lines(keyword, 3, 7)
         if copies != 1 and lines and lines[0].any():
@@ -104,7 +105,7 @@ def copy_nodes(keyword: Keyword, scope: Scope) -> None:
         scope.node_sets[name.upper()].unsorted |= unsorted
 
 
-def _feet(keyword: Keyword, points: Floats) -> Floats:
+def _projections(keyword: Keyword, points: Floats) -> Floats:
     """The nearest places on the point, line or plane of reflection."""
     kind = keyword.require("REFLECT").upper()
     counts = {"POINT": (3,), "LINE": (6,), "MIRROR": (6, 3)}.get(kind)

@@ -37,6 +37,7 @@ _WRITTEN = {
     "hex27": ("C3D27", "C3D27"),
 }
 
+_BY_NODE_COUNT = {"STRI65": "STRI6", "STRI35": "STRI3", "C3D15V": "C3D18", "C3D15VH": "C3D18"}
 _LINES = {"2": "line2", "3": "line3"}
 _BEAMS = {"1": "line2", "2": "line3", "3": "line2"}
 _SURFACES = {"3": "tri3", "4": "quad4", "6": "tri6", "8": "quad8", "9": "quad9"}
@@ -99,9 +100,7 @@ def to_abaqus(name: str, planar: bool) -> tuple[str, tuple[int, ...]] | None:
 
 def from_abaqus(keyword: str) -> AbaqusType | None:
     """The type that an upper-case TYPE= names, whatever its suffixes; None if there is none."""
-    keyword = {"STRI65": "STRI6", "STRI35": "STRI3", "C3D15V": "C3D18", "C3D15VH": "C3D18"}.get(
-        keyword, keyword
-    )
+    keyword = _BY_NODE_COUNT.get(keyword, keyword)
     for prefixes, types, role in _FAMILIES:
         match = re.fullmatch(rf"(?:{prefixes})(\d+)(?:[A-Z]+5?)?", keyword)
         if match and match[1] in types:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 
 from meshcert.errors import FormatError
 from meshcert.formats.core.builder import MeshBuilder
@@ -63,7 +62,7 @@ def _items(source: Source, builder: MeshBuilder) -> Iterator[Section | tuple[str
     """Stretches of text, and between them statements with the rest of their line."""
     text, position, ended = source.text, 0, False
     first = _FIRST_STATEMENT.match(text)
-    matches = list(chain([first] if first else [], _LATER_STATEMENT.finditer(text)))
+    matches = ([first] if first else []) + list(_LATER_STATEMENT.finditer(text))
     bulk_start = next((m.start() for m in matches if m[1].upper() == b"BEGIN"), 0)
     for match in matches:
         if match.start() < position:
