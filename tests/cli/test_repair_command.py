@@ -11,8 +11,8 @@ import pytest
 import meshcert
 from meshcert.cli import main
 from meshcert.cli import repair as command
-from meshcert.cli.repair_result import as_written
 from meshcert.repair import RepairOptions
+from meshcert.repair.written import as_written
 from support.mesh_samples import FLIPPED
 
 NODES = "*Node\n1, 0, 0\n2, 1, 0\n3, 1, 1\n4, 0, 1\n5, 1.25, 0.5\n*Nset, nset=Hub\n5\n"

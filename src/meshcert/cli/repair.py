@@ -8,7 +8,7 @@ from pathlib import Path
 from meshcert.cli import flags
 from meshcert.cli.output import plain_warnings, require_free
 from meshcert.cli.progress import ProgressBar
-from meshcert.cli.repair_result import as_written, show
+from meshcert.cli.repair_result import show
 from meshcert.errors import OptionError
 from meshcert.formats import patch, read, writing
 from meshcert.formats.core.atomic import replacing
@@ -16,6 +16,7 @@ from meshcert.formats.opening import referenced_files
 from meshcert.mesh import Mesh
 from meshcert.options import Where
 from meshcert.repair import RepairOptions, RepairResult, repair
+from meshcert.repair.written import as_written
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,17 +3,12 @@
 import sys
 from dataclasses import replace
 
-import numpy as np
-
-from meshcert.check import check
 from meshcert.cli.output import json_line
 from meshcert.cli.summary import summary_lines, table
 from meshcert.cli.terminal import say, write
-from meshcert.formats.core.difference import in_space
-from meshcert.mesh import Mesh
-from meshcert.proof.status import Status
-from meshcert.repair import Remaining, RepairOptions, RepairResult
+from meshcert.repair import Remaining, RepairResult
 from meshcert.repair.result import result_document
+from meshcert.repair.written import as_written as as_written
 
 _SHOWN = 10
 
@@ -38,46 +33,6 @@ def result_lines(name: str, result: RepairResult, limit: int = _SHOWN) -> list[s
     for section in filter(None, (_changes(result), notes, _remaining(result.remaining, limit))):
         lines += ["", *(f"  {line}" for line in section)]
     return lines
-
-
-def as_written(
-    result: RepairResult,
-    original: Mesh,
-    written: Mesh,
-    options: RepairOptions,
-    *,
-    backend: str = "auto",
-    threads: int | None = None,
-) -> RepairResult:
-    """The result for the mesh that a patched file holds, checked again if that is another."""
-    if np.array_equal(written.points, result.mesh.points):
-        return result
-    report = check(
-        written,
-        serendipity=options.serendipity,
-        max_defects=options.max_defects,
-        fail_below=options.targets,
-        backend=backend,
-        threads=threads,
-    )
-    known = {(one.block, one.index): one for one in result.remaining}
-    remaining = []
-    for block in report.blocks:
-        for row in np.flatnonzero(block.status != Status.valid).tolist():
-            id, status = int(block.ids[row]), Status(block.status[row])
-            new = Remaining(id, block.type, status, False, False, block.source, row, block.part)
-            remaining.append(replace(known.get((block.source, row), new), status=status))
-    steps = in_space(written.points) - in_space(original.points)
-    moved = result.moved[steps[result.moved].any(axis=1)]
-    return replace(
-        result,
-        mesh=written,
-        report=report,
-        moved=moved,
-        distances=np.hypot.reduce(steps[moved], axis=1),
-        remaining=tuple(remaining),
-        target_met=all(gate.passed for gate in report.gates) if options.target else None,
-    )
 
 
 def _changes(result: RepairResult) -> list[str]:

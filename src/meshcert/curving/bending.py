@@ -8,13 +8,7 @@ import numpy as np
 from meshcert.curving.guides import match_guides
 from meshcert.curving.identity import assemble
 from meshcert.curving.options import CurveOptions, Projection
-from meshcert.curving.placing import (
-    apply_projections,
-    place_boundary,
-    projected_nodes,
-    skin_nodes,
-    skins,
-)
+from meshcert.curving.placing import apply_projections, place_boundary, projected_nodes
 from meshcert.curving.raising import raise_order
 from meshcert.curving.signature import carry_inwards
 from meshcert.curving.sliding import slide_on_flats
@@ -23,6 +17,7 @@ from meshcert.elements.catalogue import find_type
 from meshcert.errors import MeshError
 from meshcert.mesh import Block, Mesh, Note, is_planar, require_finite, require_nodes
 from meshcert.repair.options import RepairOptions, pinned_points
+from meshcert.repair.skin import skin_nodes, skins
 
 
 def bend(

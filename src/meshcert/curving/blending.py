@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from meshcert.arrays import Floats
-from meshcert.curving.numbering import linear_weights
 from meshcert.elements import ElementType, shape_functions
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import LINE, TRI
+from meshcert.repair.tables import linear_weights
 
 
 @cache

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.curving.numbering import linear_weights
 from meshcert.curving.raising import nodes_of
 from meshcert.elements import element_type
 from meshcert.errors import MeshError
 from meshcert.mesh import Block, Mesh, Note
+from meshcert.repair.tables import linear_weights
 
 
 def following_ids(taken: Ints, count: int) -> Ints:

@@ -5,25 +5,15 @@ Those depend on neither the element's shape nor its orientation.
 """
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
-from meshcert.arrays import Floats, Ints
-from meshcert.elements import ElementType, shape_functions
-from meshcert.elements.catalogue import find_type
+from meshcert.arrays import Ints
+from meshcert.elements import ElementType
+from meshcert.repair.tables import linear_weights
 from meshcert.spatial.grouping import group_rows
 
 _FACE_VERTICES = 4
-
-
-@cache
-def linear_weights(element: ElementType) -> Floats:
-    """(nodes, vertices): each node of a straight element in terms of its vertices."""
-    if element.order == 1:
-        return np.eye(element.node_count)
-    weights = shape_functions(find_type(element.cell, 1), element.reference_nodes)
-    return np.where(np.abs(weights) < 1e-12, 0.0, weights)
 
 
 def number_nodes(

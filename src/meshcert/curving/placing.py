@@ -1,52 +1,23 @@
 """Put the nodes of a raised mesh's boundary on the true boundary."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
 
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.curving.blending import face_blend
-from meshcert.curving.numbering import linear_weights
 from meshcert.curving.options import Projection
 from meshcert.curving.raising import Raised
-from meshcert.elements import ElementType, element_type
+from meshcert.elements import element_type
 from meshcert.elements.symmetry import edge_nodes
 from meshcert.errors import OptionError
 from meshcert.mesh import Block
-from meshcert.spatial.adjacency import match_facets
-from meshcert.spatial.grouping import scrambled
-
-# Elements of a lower dimension than the mesh's: their type and cells.
-Skin: TypeAlias = list[tuple[ElementType, Ints]]
+from meshcert.repair.skin import Skin, skin_nodes
+from meshcert.repair.tables import linear_weights
 
 # A node that a projection moves by less than this share of its coordinates stays, bit for bit.
 _ROUNDING = 1e-14
 _MAX_ALTERNATIONS = 100
-
-
-def skins(blocks: Sequence[Block]) -> tuple[Skin, Skin]:
-    """The facets on the boundary, and those between elements of different groups or parts."""
-    numbers: dict[tuple[str, str | None], int] = {}
-    marks = [np.zeros(len(block), dtype=np.uint64) for block in blocks]
-    for block, own in zip(blocks, marks, strict=True):
-        sets = {("group", name): rows for name, rows in block.groups.items()}
-        for key, rows in [*sets.items(), (("part", block.part), np.arange(len(block)))]:
-            own[rows] += scrambled(np.array([numbers.setdefault(key, len(numbers))]))
-    match = match_facets(blocks)
-    first, second = np.concatenate(marks)[match.elements(match.pairs.T)]
-    outer, between = (
-        [(element, cells) for element, _, cells in match.cells(facets)]
-        for facets in (match.boundary, match.pairs[first != second, 0])
-    )
-    return outer, between
-
-
-def skin_nodes(skin: Skin, count: int) -> Bools:
-    found = np.zeros(count, dtype=bool)
-    for _, cells in skin:
-        found[cells] = True
-    return found
 
 
 def projected_nodes(

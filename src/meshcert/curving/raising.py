@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.curving.numbering import linear_weights, number_nodes
+from meshcert.curving.numbering import number_nodes
 from meshcert.elements import ElementType, element_type, map_points
 from meshcert.elements.catalogue import find_type
 from meshcert.errors import MeshError
 from meshcert.mesh import Block
+from meshcert.repair.tables import linear_weights
 
 # Two places for one node agree within this share of an element's size: files round coordinates.
 _AGREEMENT = 1e-3

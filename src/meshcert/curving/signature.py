@@ -15,6 +15,7 @@ from scipy.sparse import linalg
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.elements import ElementType, element_type
 from meshcert.mesh import Block
+from meshcert.repair.system import factorised
 
 # Edges shorter than this share of the longest count as that long.
 _SHORTEST = 1e-8
@@ -43,13 +44,7 @@ def carry_inwards(
     largest = np.abs(carried).max()
     loads = rows @ (carried / largest)
     if straight.shape[1] == 2:
-        factors = linalg.splu(
-            system.tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
-        solution = factors.solve(loads)
+        solution = factorised(system).solve(loads)
     else:
         # The factors of a solid mesh fill in too much. An unfinished solve is still a good start.
         system = system.tocsr()

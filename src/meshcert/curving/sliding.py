@@ -9,9 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.curving.placing import Skin
 from meshcert.curving.signature import carry_inwards
 from meshcert.mesh import Block
+from meshcert.repair.skin import Skin
 from meshcert.spatial.grouping import scrambled
 
 # In radians: files round coordinates, so a plane is only so flat.

@@ -10,6 +10,7 @@ from meshcert.elements.cells import PYRAMID
 from meshcert.elements.derivatives import jacobian_basis
 from meshcert.mesh import Note
 from meshcert.proof.status import INVALID, Status
+from meshcert.repair.skin import region_marks
 from meshcert.repair.workspace import Workspace
 from meshcert.spatial.grouping import Words, scrambled
 
@@ -107,16 +108,7 @@ class Constraints:
 
     @cached_property
     def _regions(self) -> Words:
-        """A mark that elements share when they are in the same part and the same groups."""
-        work = self.work
-        marks = np.zeros(len(work), dtype=np.uint64)
-        numbers: dict[tuple[str, str | None], int] = {}
-        for source, first in zip(work.sources, work.firsts, strict=False):
-            block = work.mesh.blocks[source]
-            sets = [(("group", name), rows) for name, rows in block.groups.items()]
-            for key, rows in [*sets, (("part", block.part), np.arange(len(block)))]:
-                marks[first + rows] += scrambled(np.array([numbers.setdefault(key, len(numbers))]))
-        return marks
+        return region_marks([self.work.mesh.blocks[source] for source in self.work.sources])
 
 
 def _condemned(work: Workspace, element: ElementType, cells: Ints, movable: Bools) -> Bools:

@@ -10,7 +10,7 @@ from meshcert.proof.status import Status
 from meshcert.repair.constraints import Constraints
 from meshcert.repair.patches import Patches
 from meshcert.repair.system import Pattern
-from meshcert.repair.tables import straightening, tables
+from meshcert.repair.tables import linear_weights, tables
 from meshcert.repair.terms import (
     JacobianTerm,
     ShapeTerm,
@@ -135,7 +135,7 @@ class Problem:
         crushed = np.zeros(len(sizes), dtype=bool)
         totals, counts = np.zeros((2, len(self.points)))
         for element, cells, at in batches:
-            own, straighten = tables(element, 0), straightening(element).T
+            own, straighten = tables(element, 0), linear_weights(element).T
             for rows in chunks(np.arange(len(cells)), own.gradients[0].size):
                 nodes = gather(self._reference, cells[rows])
                 curved = coefficients_of(own, nodes)
@@ -172,7 +172,7 @@ class Problem:
         values, anchors = np.zeros(pattern.size), np.zeros(len(self.points))
         thin = np.zeros(pattern.size, dtype=bool)
         for piece, slots in zip(self.pieces, pattern.slots, strict=True):
-            element, straighten = piece.element, straightening(piece.element).T
+            element, straighten = piece.element, linear_weights(piece.element).T
             diagonal = np.arange(element.node_count)
             for rows in chunks(np.arange(len(piece.cells)), element.node_count**2):
                 nodes = gather(self._reference, piece.cells[rows, : len(straighten)]) @ straighten

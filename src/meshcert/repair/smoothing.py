@@ -8,7 +8,7 @@ from scipy.sparse.linalg import cg
 
 from meshcert.arrays import Ints
 from meshcert.elements.symmetry import edge_nodes
-from meshcert.repair.tables import straightening
+from meshcert.repair.tables import linear_weights
 from meshcert.repair.workspace import Workspace
 
 
@@ -24,7 +24,7 @@ def smooth(work: Workspace, nodes: Ints) -> None:
     if len(vertices):
         _solve_laplace(work, vertices, np.concatenate([edges, edges[:, ::-1]]))
     for element, cells, _ in batches:
-        matrix = straightening(element)
+        matrix = linear_weights(element)
         count = matrix.shape[1]
         chosen = np.isin(cells[:, count:], nodes)
         straight = matrix[count:] @ work.points[cells[:, :count]]
@@ -70,7 +70,7 @@ def stray_inner_nodes(work: Workspace, elements: Ints) -> Ints:
     """The other nodes that are further from their straight places than their element is wide."""
     found = []
     for element, cells, _ in work.split(elements):
-        matrix = straightening(element)
+        matrix = linear_weights(element)
         nodes = work.points[cells] - work.points[cells[:, :1]]
         vertices = nodes[:, : matrix.shape[1]]
         offsets = np.abs(nodes - matrix @ vertices).max(axis=2)

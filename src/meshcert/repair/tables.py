@@ -57,9 +57,12 @@ def tables(element: ElementType, most: int) -> Tables:
 
 
 @cache
-def straightening(element: ElementType) -> Floats:
-    """(nodes, vertices): the nodes of the straight element."""
-    return shape_functions(find_type(element.cell, 1), element.reference_nodes)
+def linear_weights(element: ElementType) -> Floats:
+    """(nodes, vertices): each node of a straight element in terms of its vertices."""
+    if element.order == 1:
+        return np.eye(element.node_count)
+    weights = shape_functions(find_type(element.cell, 1), element.reference_nodes)
+    return np.where(np.abs(weights) < 1e-12, 0.0, weights)
 
 
 def columns_of(gradients: Floats, nodes: Floats) -> Floats:
