@@ -177,7 +177,7 @@ def test_writing_undoes_reading(name, planar):
     ],
 )  # fmt: skip
 def test_type_names(keyword, name, shell):
-    assert (from_abaqus(keyword).name, from_abaqus(keyword).shell) == (name, shell)
+    assert (from_abaqus(keyword).name, from_abaqus(keyword).role == "shell") == (name, shell)
 
 
 @pytest.mark.parametrize(

@@ -83,10 +83,6 @@ class AbaqusType:
     order: tuple[int, ...]
     role: Role
 
-    @property
-    def shell(self) -> bool:
-        return self.role == "shell"
-
 
 def to_abaqus(name: str, planar: bool) -> tuple[str, tuple[int, ...]] | None:
     """The TYPE= of a type and its order, theirs = ours[:, order]; None if Abaqus has none.

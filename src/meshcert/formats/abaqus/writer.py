@@ -18,6 +18,8 @@ _PER_LINE = 16
 _NAME_LENGTH = 80
 # Surfaces in space that are not a solver's shells, such as the boundary of a solid.
 _SURFACES = {"tri3": "SFM3D3", "quad4": "SFM3D4", "tri6": "SFM3D6", "quad8": "SFM3D8"}
+# The labels of the element sets and of the node sets, by group.
+_Sets = tuple[dict[str, str], dict[str, str]]
 
 
 def write(stream: BinaryIO, mesh: Mesh) -> None:
@@ -26,18 +28,18 @@ def write(stream: BinaryIO, mesh: Mesh) -> None:
     parts = _split(mesh)
     if parts is None:
         mesh = losses.parts_as_groups(mesh)
-    names = _Names(mesh)
+    sets = _labels(losses.group_names(mesh.blocks)), _labels(mesh.node_groups)
     planar = is_planar(mesh) or mesh.points.shape[1] == 2
     if parts is None:
-        _write_part(stream, mesh, names, planar, mesh.dimension)
+        _write_part(stream, mesh, sets, planar, mesh.dimension)
         return
-    legal = losses.legal_names(parts, _clean, "parts", str.upper)
+    labels = _labels(parts, "parts")
     for name, part in parts.items():
-        stream.write(f"*PART, NAME={label(legal[name])}\n".encode())
-        _write_part(stream, part, names, planar, mesh.dimension)
+        stream.write(f"*PART, NAME={labels[name]}\n".encode())
+        _write_part(stream, part, sets, planar, mesh.dimension)
         stream.write(b"*END PART\n")
     stream.write(b"*ASSEMBLY, NAME=Assembly\n")
-    for name in map(label, legal.values()):
+    for name in labels.values():
         stream.write(f"*INSTANCE, NAME={name}, PART={name}\n*END INSTANCE\n".encode())
     stream.write(b"*END ASSEMBLY\n")
 
@@ -58,17 +60,10 @@ def write_ids(stream: BinaryIO, ids: Ints) -> None:
         stream.write(lines(ids[None, whole:], b", "))
 
 
-class _Names:
-    """The labels of the sets. Solvers ignore letter case, so names must differ in more."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        self.elements = self._labels(losses.group_names(mesh.blocks))
-        self.nodes = self._labels(mesh.node_groups)
-
-    @staticmethod
-    def _labels(names: Iterable[str]) -> dict[str, str]:
-        legal = losses.legal_names(names, _clean, key=str.upper)
-        return {name: label(written) for name, written in legal.items()}
+def _labels(names: Iterable[str], what: str = "groups") -> dict[str, str]:
+    """Solvers ignore letter case, so names must differ in more."""
+    legal = losses.legal_names(names, _clean, what, str.upper)
+    return {name: label(written) for name, written in legal.items()}
 
 
 def _clean(name: str) -> str:
@@ -122,7 +117,7 @@ def _adopt_free_nodes(owner: np.ndarray, ids: Ints | None) -> None:
     owner[free] = owner[before]
 
 
-def _write_part(stream: BinaryIO, mesh: Mesh, names: _Names, planar: bool, dimension: int) -> None:
+def _write_part(stream: BinaryIO, mesh: Mesh, sets: _Sets, planar: bool, dimension: int) -> None:
     nodes = losses.node_numbers(mesh.node_ids, len(mesh.points), _LARGEST_ID)
     ids = losses.element_numbers(mesh.blocks, _LARGEST_ID)
     stream.write(b"*NODE\n")
@@ -135,8 +130,8 @@ def _write_part(stream: BinaryIO, mesh: Mesh, names: _Names, planar: bool, dimen
             table = np.column_stack([numbers[rows], nodes[block.cells[rows][:, order]]])
             starts = range(0, table.shape[1], _PER_LINE)
             stream.write(join([fields(table[:, i : i + _PER_LINE], b", ") for i in starts], b",\n"))
-    _write_sets(stream, "ELSET", names.elements, [b.groups for b in mesh.blocks], ids)
-    _write_sets(stream, "NSET", names.nodes, [mesh.node_groups], [nodes])
+    _write_sets(stream, "ELSET", sets[0], [b.groups for b in mesh.blocks], ids)
+    _write_sets(stream, "NSET", sets[1], [mesh.node_groups], [nodes])
 
 
 def _write_sets(

@@ -1,4 +1,4 @@
-"""Abaqus and CalculiX decks."""
+"""A deck with its nodes moved and its elements renumbered, and all else as it was."""
 
 from collections import defaultdict
 
@@ -93,18 +93,12 @@ def _renumber(deck: Deck, renumbered: list[Renumbered]) -> None:
         for table, places, _ in find(None, tables, ids, "element"):
             assert isinstance(table.type, AbaqusType)
             origin, theirs = deck.origins[table], np.argsort(table.type.order)
-            for id, old, new in zip(
-                *(a[places].tolist() for a in (ids, change.old[:, theirs], change.new[:, theirs])),
-                strict=True,
-            ):
+            before, after = (
+                nodes[places][:, theirs].tolist() for nodes in (change.old, change.new)
+            )
+            for id, old, new in zip(ids[places].tolist(), before, after, strict=True):
                 lists[origin][scope][id, *old] = new
-                changed[scope][id] = faces.turned(
-                    block.type,
-                    old,
-                    new,
-                    origin.keyword,
-                    table.type.role in ("plane", "axisymmetric"),
-                )
+                changed[scope][id] = faces.turned(table.type, old, new, origin.keyword)
     for origin, by_user in lists.items():
         first = next(iter(by_user.values()))
         for user in deck.users(origin.scope):

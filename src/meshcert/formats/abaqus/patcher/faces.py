@@ -1,16 +1,17 @@
 """What a deck ties to the order of an element's nodes: followed if it can be, else refused."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
-from meshcert.arrays import Ints
 from meshcert.elements import element_type
 from meshcert.formats.abaqus.data import is_id
 from meshcert.formats.abaqus.keywords import Keyword, split_fields
 from meshcert.formats.abaqus.patcher.deck import Deck, Origin, data_lines
 from meshcert.formats.abaqus.scope import Members, Scope
+from meshcert.formats.abaqus.types import AbaqusType
 from meshcert.formats.core.difference import element_name
 from meshcert.formats.core.edits import Edit
 from meshcert.formats.core.text import decode_name, quote
@@ -56,14 +57,23 @@ class Turned:
         return now.index(faces[number - 1]) + 1 if faces[number - 1] in now else None
 
 
-def turned(type: str, old: list[int], new: list[int], keyword: Keyword, plane: bool) -> Turned:
-    element = element_type(type)
-    count = len(element.cell.vertices)
+def turned(type: AbaqusType, old: list[int], new: list[int], keyword: Keyword) -> Turned:
+    cell = element_type(type.name).cell
+    count = len(cell.vertices)
     order = tuple(old.index(node) if node in old else -1 for node in new[:count])
     # A collapsed element repeats nodes, which leaves its faces open to doubt.
-    shape = element.cell.name if len(set(old[:count])) == count else ""
+    shape = cell.name if len(set(old[:count])) == count else ""
     stacked = (keyword.get("TYPE") or "").upper().startswith(("SC", "CSS"))
-    return Turned(shape, order, element.dimension < 3 and not plane, stacked)
+    return Turned(shape, order, type.role in ("shell", "surface", "line"), stacked)
+
+
+@dataclass
+class _Affected:
+    """How a set is renumbered. kinds: each way, with the name of one such element."""
+
+    defined: bool
+    kinds: dict[Turned, str] = field(default_factory=dict)
+    some_unchanged: bool = False
 
 
 class Dependants:
@@ -72,7 +82,7 @@ class Dependants:
     def __init__(self, deck: Deck, changed: dict[Scope, dict[int, Turned]]) -> None:
         self._deck = deck
         self._changed = changed
-        self._found: dict[tuple[Scope, str], tuple[dict[Turned, str], bool] | None] = {}
+        self._affected = cache(self._search)
 
     def follow(self) -> None:
         for origin in self._deck.keywords:
@@ -99,16 +109,16 @@ class Dependants:
             if label is None or not label[1] or _BODY_LOAD.match(label[1]):
                 continue
             entry = _entry(line[0])
-            found = self._members(origin.scope, entry)
+            found = self._affected(origin.scope, entry)
             # Without a number it is a load on a named surface, as in *DSLOAD.
-            if found is None and label[2]:
+            if not found.defined and label[2]:
                 why = f"{quote(entry)} is no known set, so its faces cannot be followed"
                 raise deck.refusal(keyword, why)
-            kinds, others = found or ({}, False)
+            kinds = found.kinds
             if not kinds or (keyword.name == "DSLOAD" and not label[2]):
                 continue
             numbers = {kind.face(int(label[2] or 0)) for kind in kinds}
-            numbers |= {int(label[2] or 0)} if others else set()
+            numbers |= {int(label[2] or 0)} if found.some_unchanged else set()
             number = numbers.pop()
             if numbers or number is None:
                 name, face = next(iter(kinds.values())), quote(b"".join(label.groups()))
@@ -121,17 +131,15 @@ class Dependants:
     def _refuse_listed(self, origin: Origin) -> None:
         self._refuse_input(origin.keyword)
         for _, line in data_lines(origin.keyword):
-            for name in (self._members(origin.scope, _entry(line[0])) or ({}, False))[0].values():
+            for name in self._affected(origin.scope, _entry(line[0])).kinds.values():
                 why = f"its values may depend on the order of the nodes of {name}"
                 raise self._deck.refusal(origin.keyword, why)
 
     def _refuse_sides(self, origin: Origin) -> None:
         keyword = origin.keyword
-        kinds, _ = self._members(origin.scope, keyword.require("ELSET")) or ({}, False)
-        for kind, name in kinds.items():
-            given = [p for p in _SECTION_SIDES if keyword.has(p)]
-            layered = keyword.has("COMPOSITE") or kind.stacked
-            if layered or (kind.sided and given):
+        has_sides = any(map(keyword.has, _SECTION_SIDES))
+        for kind, name in self._affected(origin.scope, keyword.require("ELSET")).kinds.items():
+            if keyword.has("COMPOSITE") or kind.stacked or (kind.sided and has_sides):
                 why = f"renumbering {name} could turn its layers, offset or material axes over"
                 raise self._deck.refusal(keyword, why)
 
@@ -140,29 +148,21 @@ class Dependants:
             why = "its data, in another file, may depend on the order of an element's nodes"
             raise self._deck.refusal(keyword, why)
 
-    def _members(self, scope: Scope, entry: str) -> tuple[dict[Turned, str], bool] | None:
-        """The ways a set is renumbered, with an element of each, and whether some of it is not."""
-        if (scope, entry) not in self._found:
-            self._found[scope, entry] = self._search(scope, entry)
-        return self._found[scope, entry]
-
-    def _search(self, scope: Scope, entry: str) -> tuple[dict[Turned, str], bool] | None:
+    def _search(self, scope: Scope, entry: str) -> _Affected:
         deck = self._deck
         pieces = deck.lookup(scope, entry, None, of_nodes=False)
         if is_id(entry):
             pieces = [Members(np.array([int(entry)]))]
-        if pieces is None:
-            return None
-        kinds: dict[Turned, str] = {}
-        others = False
-        for piece in pieces:
+        found = _Affected(defined=pieces is not None)
+        for piece in pieces or ():
             for owner in [deck.instances[piece.instance]] if piece.instance else deck.users(scope):
-                ids: Ints = owner.listed(deck.source, [piece.ids], of_nodes=False)
+                ids = owner.listed(deck.source, [piece.ids], of_nodes=False)
                 changed = self._changed.get(owner, {})
                 hits = changed.keys() & ids.tolist()
-                kinds |= {changed[id]: element_name(id, owner.name) for id in sorted(hits)[::-1]}
-                others |= len(hits) < len(np.unique(ids))
-        return kinds, others
+                for id in sorted(hits, reverse=True):
+                    found.kinds[changed[id]] = element_name(id, owner.name)
+                found.some_unchanged |= len(hits) < len(np.unique(ids))
+        return found
 
 
 def _entry(line: bytes) -> str:
