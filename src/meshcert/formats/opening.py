@@ -1,13 +1,15 @@
-"""Opening the file that a mesh was read from."""
+"""From a path to the source of a mesh and its format."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
+from meshcert.errors import FormatError, MeshError
 from meshcert.formats import registry
 from meshcert.formats.core.limits import DEFAULT_LIMITS, Budget, Limits
-from meshcert.formats.core.source import Folder, LocalFolder, Source, load_named
-from meshcert.formats.core.text import Data
+from meshcert.formats.core.source import Folder, LocalFolder, Source, load
+from meshcert.formats.core.text import Data, printable
+from meshcert.mesh import Mesh, Note
 
 
 @dataclass(frozen=True)
@@ -19,28 +21,63 @@ class Original:
     gzipped: bool
     zipped: bool
 
+    def read(self) -> Mesh:
+        source = self.source
+        if not source.head.strip() and len(source.data) < 1 << 16:
+            raise replace(source, format=None).error("the file is empty")
+        if self.format is None:
+            raise source.error(f"not a mesh in a known format ({registry.known_names()})")
+        try:
+            mesh = self.format.reader.read(source)
+        except MeshError as error:
+            raise source.error(str(error)) from error
+        source.require_elements(sum(map(len, mesh.blocks)) + sum(u.count for u in mesh.unread))
+        if not self.zipped:
+            return mesh
+        note = Note("zip-member", f"the mesh was read from {source.name} in the zip")
+        return mesh.replace(notes=(*mesh.notes, note))
 
-def open_original(
-    path: str | os.PathLike[str], name: str, folder: Folder | None, limits: Limits
-) -> Original:
-    data = load_named(path, name)
-    source = Source(data, name, Budget(limits), folder)
-    gzipped = source.data is not data
-    if zipped := source.data[:4] == b"PK\x03\x04":
-        from meshcert.formats.core.archive import main_member
 
-        source = main_member(source, None)
-    format = registry.detect(source)
-    source.format = format.name if format else None
-    return Original(source, format, gzipped, zipped)
+@dataclass(frozen=True)
+class File:
+    """name: what messages show in place of the path. folder: where references lead, if anywhere."""
+
+    path: str | os.PathLike[str]
+    name: str
+    folder: Folder | None
+
+    @classmethod
+    def local(cls, path: str | os.PathLike[str]) -> "File":
+        return cls(path, os.fspath(path), LocalFolder.around(path))
+
+    @classmethod
+    def upload(cls, path: str | os.PathLike[str], name: str | None) -> "File":
+        return cls(path, (name or "").replace("\\", "/").rpartition("/")[2] or "upload", None)
+
+    def open(self, limits: Limits, format: str | None = None) -> Original:
+        chosen = None if format is None else registry.named(format)
+        try:
+            data = load(self.path)
+        except (OSError, ValueError) as error:
+            why = getattr(error, "strerror", None) or error
+            raise FormatError(f"{printable(self.name)}: cannot be read: {why}") from error
+        source = Source(data, self.name, Budget(limits), self.folder)
+        gzipped = source.data is not data
+        if zipped := source.data[:4] in (b"PK\x03\x04", b"PK\x05\x06"):
+            from meshcert.formats.zipped import main_member
+
+            source = main_member(source, chosen)
+        chosen = chosen or registry.detect(source)
+        source.format = chosen.name if chosen else None
+        return Original(source, chosen, gzipped, zipped)
 
 
 def referenced_files(path: str | os.PathLike[str]) -> list[Path]:
     """The other files that reading this one opens."""
-    folder = _Watched(LocalFolder(Path(path).parent, Path(path).parent), [])
-    original = open_original(path, os.fspath(path), folder, DEFAULT_LIMITS)
+    folder = _Watched(LocalFolder.around(path), [])
+    original = File(path, os.fspath(path), folder).open(DEFAULT_LIMITS)
     if original.format:
-        original.format.reader.read(original.source)
+        original.read()
     return folder.opened
 
 
@@ -51,6 +88,5 @@ class _Watched:
 
     def fetch(self, reference: str) -> tuple[Data, Folder]:
         data, folder = self.folder.fetch(reference)
-        assert isinstance(folder, LocalFolder)
         self.opened.append(folder.path / PurePosixPath(reference).name)
         return data, _Watched(folder, self.opened)

@@ -2,21 +2,20 @@
 
 import gzip
 import os
-from importlib import import_module
-from pathlib import Path
 from typing import BinaryIO
 
 from meshcert.formats.core.difference import Patched, PatchError, require_written
 from meshcert.formats.core.limits import DEFAULT_LIMITS, Budget, Limits
 from meshcert.formats.core.losses import warn
-from meshcert.formats.core.source import Folder, LocalFolder, Source
-from meshcert.formats.opening import open_original
+from meshcert.formats.core.source import Source
+from meshcert.formats.opening import File
+from meshcert.formats.registry import FORMATS
 from meshcert.mesh import Mesh, require_finite
 
 __all__ = ["SUFFIXES", "PatchError", "patch", "patch_upload"]
 
-# By `Mesh.format`. Each has a module `patcher` with `patched(source, mesh, standalone)`.
-SUFFIXES = {"gmsh": ".msh", "abaqus": ".inp"}
+# By `Mesh.format`.
+SUFFIXES = {format.name: format.suffixes[0] for format in FORMATS if format.patched}
 
 
 def patch(
@@ -39,8 +38,7 @@ def patch(
     Raises `PatchError`, with nothing written, if the file cannot hold the change. What the user
     should know of the result is a `WriteWarning`.
     """
-    folder = LocalFolder(Path(path).parent, Path(path).parent)
-    return _patch(stream, path, os.fspath(path), folder, mesh, compress, standalone, limits)
+    return _patch(stream, File.local(path), mesh, compress, standalone, limits)
 
 
 def patch_upload(
@@ -53,27 +51,23 @@ def patch_upload(
     limits: Limits = DEFAULT_LIMITS,
 ) -> Mesh:
     """`patch` for an untrusted file, confined and named as by `read_upload`."""
-    shown = (name or "").replace("\\", "/").rpartition("/")[2]
-    return _patch(stream, path, shown or "upload", None, mesh, compress, True, limits)
+    return _patch(stream, File.upload(path, name), mesh, compress, standalone=True, limits=limits)
 
 
 def _patch(
     stream: BinaryIO,
-    path: str | os.PathLike[str],
-    name: str,
-    folder: Folder | None,
+    file: File,
     mesh: Mesh,
     compress: bool | None,
     standalone: bool,
     limits: Limits,
 ) -> Mesh:
     require_finite(mesh)
-    original = open_original(path, name, folder, limits)
+    original = file.open(limits)
     source, format, standalone = original.source, original.format, standalone or original.zipped
-    if format is None or format.name not in SUFFIXES:
+    if format is None or not format.patched:
         raise PatchError(f"{source.name}: only Gmsh and Abaqus files can be changed in place")
-    patcher = import_module(f"meshcert.formats.{format.name}.patcher")
-    result: Patched = patcher.patched(source, mesh, standalone)
+    result: Patched = format.beside("patcher").patched(source, mesh, standalone)
 
     folder = None if standalone else source.folder
     written = format.reader.read(

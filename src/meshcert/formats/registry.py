@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from importlib import import_module
+from types import ModuleType
 from typing import Protocol, cast
 
 from meshcert.errors import OptionError
@@ -20,26 +21,38 @@ class Reader(Protocol):
 
 @dataclass(frozen=True)
 class Format:
+    """A file that is written or patched gets the first of the suffixes.
+
+    written: its folder has a module `writer` with `write(stream, mesh)`.
+    patched: its folder has a module `patcher` with `patched(source, mesh, standalone)`.
+    """
+
     name: str
     suffixes: tuple[str, ...]
     module: str
+    written: bool = False
+    patched: bool = False
 
     @property
     def reader(self) -> Reader:
         return cast(Reader, import_module(f"meshcert.formats.{self.module}"))
 
+    def beside(self, name: str) -> ModuleType:
+        """Another module of the reader's folder."""
+        return import_module(f"meshcert.formats.{self.module.partition('.')[0]}.{name}")
+
 
 # Formats with a sure signature stand before those that are recognised by their keywords.
 FORMATS = (
-    Format("gmsh", (".msh", ".msh1", ".msh2", ".msh4"), "gmsh"),
+    Format("gmsh", (".msh", ".msh1", ".msh2", ".msh4"), "gmsh", written=True, patched=True),
     Format("vtk", (".vtk",), "vtk.legacy"),
-    Format("vtu", (".vtu", ".pvtu", ".vtp", ".pvtp", ".vts", ".pvts"), "vtk.vtu"),
-    Format("medit", (".mesh", ".meshb"), "medit"),
+    Format("vtu", (".vtu", ".pvtu", ".vtp", ".pvtp", ".vts", ".pvts"), "vtk.vtu", written=True),
+    Format("medit", (".mesh", ".meshb"), "medit", written=True),
     Format("su2", (".su2",), "su2"),
     Format("med", (".med", ".rmed", ".mmed"), "med"),
     Format("exodus", (".e", ".exo", ".ex2", ".exii", ".g", ".gen"), "exodus"),
     Format("xdmf", (".xdmf", ".xmf", ".xdmf2", ".xdmf3", ".xmf2", ".xmf3"), "xdmf"),
-    Format("abaqus", (".inp",), "abaqus"),
+    Format("abaqus", (".inp",), "abaqus", written=True, patched=True),
     Format("nastran", (".bdf", ".nas", ".dat", ".blk", ".bulk", ".fem"), "nastran"),
     Format("meshio", (
         ".avs", ".dato", ".ele", ".f3grid", ".h5m", ".mdpa", ".node", ".obj", ".off", ".ply",

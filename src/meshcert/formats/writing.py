@@ -1,7 +1,6 @@
 """Meshes as files."""
 
 import os
-from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,12 +8,12 @@ from meshcert.errors import MeshError, OptionError
 from meshcert.formats.core.atomic import replacing
 from meshcert.formats.core.losses import WriteWarning, listed, warn
 from meshcert.formats.core.text import printable
+from meshcert.formats.registry import FORMATS
 from meshcert.mesh import Mesh, require_finite, require_nodes
 
 __all__ = ["SUFFIXES", "WriteWarning", "require_writable", "write", "write_stream"]
 
-# The folder of each has a module `writer` with `write(stream, mesh)`.
-SUFFIXES = {".msh": "gmsh", ".vtu": "vtk", ".mesh": "medit", ".inp": "abaqus"}
+SUFFIXES = {format.suffixes[0]: format for format in FORMATS if format.written}
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
@@ -48,4 +47,4 @@ def write_stream(stream: BinaryIO, mesh: Mesh, suffix: str) -> None:
         warn(f"elements that were not read are not written: {lost}")
     if mesh.unread or not all(map(len, mesh.blocks)):
         mesh = mesh.replace(blocks=filter(len, mesh.blocks), unread=())
-    import_module(f"meshcert.formats.{SUFFIXES[suffix.lower()]}.writer").write(stream, mesh)
+    SUFFIXES[suffix.lower()].beside("writer").write(stream, mesh)

@@ -9,7 +9,6 @@ from meshcert.errors import FormatError
 from meshcert.formats.core.limits import LimitError
 from meshcert.formats.core.source import Folder, Source, unpack
 from meshcert.formats.core.text import Data, printable, quote
-from meshcert.formats.registry import Format, detect
 
 # All that zipfile raises on a damaged archive.
 _DAMAGE = (zipfile.BadZipFile, OSError, ValueError, OverflowError, RuntimeError)
@@ -49,28 +48,13 @@ class _Archive:
         return self.members[name]
 
 
-def main_member(source: Source, wanted: Format | None) -> Source:
-    """The one mesh file of a zip that no other refers to."""
-    archive = _Archive(source)
-    members = {}
+def members(source: Source) -> dict[str, Source]:
+    """Each file of a zip, by its name. Their references lead to each other."""
+    archive, found = _Archive(source), {}
     for name, data in archive.members.items():
         folder = posixpath.dirname(name)
-        members[name] = Source(data, name, source.budget, _ZipFolder(archive, folder, folder))
-    formats = {
-        name: found
-        for name, member in members.items()
-        if (found := detect(member)) and wanted in (None, found)
-    }
-    meshes = {name: members[name] for name in formats}
-    if not meshes:
-        raise source.error("the zip holds no mesh file of a known format")
-    roots = sorted(set(meshes) - _mentioned(meshes)) or sorted(meshes)
-    # A solver's output may share its suffix with meshes, as .dat does.
-    roots = [name for name in roots if formats[name].reader.recognises(meshes[name])] or roots
-    if len(roots) > 1:
-        names = ", ".join(map(quote, roots[:5])) + ", ..." * (len(roots) > 5)
-        raise source.error(f"the zip holds {len(roots)} separate meshes ({names}); expected one")
-    return meshes[roots[0]]
+        found[name] = Source(data, name, source.budget, _ZipFolder(archive, folder, folder))
+    return found
 
 
 def _unpack_members(source: Source) -> dict[str, bytes]:
@@ -102,23 +86,3 @@ def _unpack_member(source: Source, archive: zipfile.ZipFile, info: zipfile.ZipIn
     if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise source.error(f"the member {quote(info.filename)} must be stored or deflated")
     return unpack(lambda: archive.open(info), source.name, source.budget)
-
-
-def _mentioned(meshes: dict[str, Source]) -> set[str]:
-    """The members whose file name stands in another member, found in one pass over each."""
-    if len(meshes) == 1:
-        return set()
-    by_name: dict[bytes, set[str]] = {}
-    for name in meshes:
-        by_name.setdefault(posixpath.basename(name).encode().lower(), set()).add(name)
-    suffixes = {posixpath.splitext(name)[1] or name for name in by_name}
-    ending = re.compile(b"(?:%b)(?![\\w.])" % b"|".join(map(re.escape, suffixes)), re.IGNORECASE)
-    found: set[str] = set()
-    for name, member in meshes.items():
-        text = member.text
-        before = {text[max(m.end() - 256, 0) : m.end()].lower() for m in ending.finditer(text)}
-        for piece in before:
-            # A file name starts after punctuation, and may itself hold some.
-            for start in (0, *(m.end() for m in re.finditer(rb"[\s/\\=,'\">]", piece))):
-                found |= by_name.get(piece[start:], set()) - {name}
-    return found

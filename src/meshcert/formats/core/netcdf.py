@@ -28,13 +28,9 @@ def tree(source: Source) -> Item:
         lengths.append(header.count(f"the length of {quote(name)}"))
         root.members[name] = Item(name, shape=(lengths[-1],), problem="is only a dimension")
     root.attributes = header.attributes()
-    unclaimed = len(source.data)
     for name in header.names(_VARIABLES, "variables"):
         item = root.members[name] = header.variable(name, lengths)
-        # Variables that share their bytes are as large as that many copies.
-        size = 0 if item.values is None else item.values.nbytes
-        source.expand(max(size - unclaimed, 0))
-        unclaimed = max(unclaimed - size, 0)
+        source.claim(0 if item.values is None else item.values.nbytes)
     return root
 
 

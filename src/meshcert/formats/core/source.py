@@ -34,7 +34,11 @@ class LocalFolder:
     path: Path
     root: Path
 
-    def fetch(self, reference: str) -> tuple[Data, Folder]:
+    @classmethod
+    def around(cls, file: str | os.PathLike[str]) -> "LocalFolder":
+        return cls(Path(file).parent, Path(file).parent)
+
+    def fetch(self, reference: str) -> "tuple[Data, LocalFolder]":
         for folder in (self.path, self.root):
             if os.path.isfile(path := folder / reference):
                 return load(path), LocalFolder(path.parent, self.root)
@@ -63,6 +67,7 @@ class Source:
         self.name = printable(self.name)
         if self.data[:3] == b"\x1f\x8b\x08":
             self.data = unpack(lambda: gzip.GzipFile(fileobj=self.stream()), self.name, self.budget)
+        self._unclaimed = len(self.data)
 
     @property
     def limits(self) -> Limits:
@@ -107,6 +112,11 @@ class Source:
         """Count bytes that are about to be decompressed or generated against the limit."""
         self.budget.expand(size, self.name)
 
+    def claim(self, size: int) -> None:
+        """Count an array that is stored plainly: arrays that share bytes are that many copies."""
+        self.expand(max(size - self._unclaimed, 0))
+        self._unclaimed = max(self._unclaimed - size, 0)
+
     def require_elements(self, count: int) -> None:
         """Raise if a mesh of this many elements passes the limit."""
         limit = self.limits.elements
@@ -125,15 +135,6 @@ class Source:
     def error_at(self, position: int, why: str) -> FormatError:
         """An error that names the line of a position in `text`."""
         return self.error(why, line=line_number(self.text, position))
-
-
-def load_named(path: str | os.PathLike[str], name: str) -> Data:
-    """`load`, with a failure as an error that shows `name` and not the path."""
-    try:
-        return load(path)
-    except (OSError, ValueError) as error:
-        why = getattr(error, "strerror", None) or error
-        raise FormatError(f"{printable(name)}: cannot be read: {why}") from error
 
 
 def load(path: str | os.PathLike[str]) -> Data:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from meshcert.formats.core.cursors import TextCursor
 from meshcert.formats.core.text import decode_name
 
-_KINDS = ("Point", "Curve", "Surface", "Volume")
+KINDS = ("Point", "Curve", "Surface", "Volume")
 # Before version 2.1 a name has no dimension.
 _NAME = re.compile(rb'(?:([0-3])\s+)?(-?\d{1,18})\s+(?:"(.*)"|(.+))')
 
@@ -33,7 +33,7 @@ class Physicals:
         # A negative tag is the same group with its orientation reversed.
         tag = abs(tag)
         given = self.names.get((dimension, tag)) or self.names.get((None, tag))
-        return given or f"Physical {_KINDS[dimension]} {tag}"
+        return given or f"Physical {KINDS[dimension]} {tag}"
 
     def entity_groups(self, dimension: int, entity: int) -> Iterator[str]:
         """The names of an entity's groups, looked up when they are iterated."""

@@ -13,12 +13,12 @@ from meshcert.arrays import Ints
 from meshcert.formats.core import losses
 from meshcert.formats.core.numerals import chunks, fields, join, lines
 from meshcert.formats.core.text import quote
+from meshcert.formats.gmsh.groups import KINDS
 from meshcert.formats.gmsh.types import gmsh_types
 from meshcert.mesh import Block, Mesh
 
 # What the reader calls a physical group that has a number and no name.
 _UNNAMED = re.compile(r"Physical (Point|Curve|Surface|Volume) ([1-9][0-9]{0,8})")
-_KINDS = ("Point", "Curve", "Surface", "Volume")
 _NAME_BYTES = 127
 # Elements keep their order unless their groups alternate more often than this.
 _MOST_RUNS = 10_000
@@ -99,7 +99,7 @@ def _write_names(stream: BinaryIO, mesh: Mesh) -> dict[tuple[int, str], int]:
     tags = {
         (dimension, name): int(match[2])
         for dimension, name in groups
-        if (match := _UNNAMED.fullmatch(name)) and match[1] == _KINDS[dimension]
+        if (match := _UNNAMED.fullmatch(name)) and match[1] == KINDS[dimension]
     }
     taken = set(tags.values())
     free = (tag for tag in count(1) if tag not in taken)

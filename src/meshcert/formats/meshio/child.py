@@ -1,4 +1,4 @@
-"""The side of `other` that runs in the child."""
+"""The side of the meshio reader that runs in the child."""
 
 import contextlib
 import io

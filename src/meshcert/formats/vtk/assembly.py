@@ -12,13 +12,12 @@ from meshcert.formats.core.numbering import Numbering
 from meshcert.formats.core.records import rows_by_value
 from meshcert.formats.core.source import Source
 from meshcert.formats.vtk import grid as vtk
-from meshcert.formats.vtk.cells import BEZIER, FIXED, LAGRANGE, from_vtk
+from meshcert.formats.vtk.cells import BEZIER, FIXED, LAGRANGE, LAGRANGE_HEX, from_vtk
 from meshcert.formats.vtk.grid import Array, Arrays, Cells, Grid
 from meshcert.formats.vtk.wedges import wind_wedges
 from meshcert.mesh import Block, Mesh, Note, Unread
 
 _CHUNK_WORDS = 1 << 16
-_LAGRANGE_HEXAHEDRON = 72
 # Cells of any size that are fixed ones at these sizes: (type, nodes) to the fixed type.
 _SIMPLE = {(2, 1): 1, (4, 2): 3, (6, 3): 5, (7, 3): 5, (7, 4): 9, (36, 6): 22, (36, 8): 23}
 _FIRST_ORDER_BEZIER = {(75, 2): 3, (76, 3): 5, (77, 4): 9, (78, 4): 10, (79, 8): 12, (80, 6): 13}
@@ -114,7 +113,7 @@ class _Assembly:
 
     def _order(self, cell_type: int, size: int, rows: Ints) -> tuple[str, Ints]:
         old = self.grid.old_hex_order
-        if cell_type == _LAGRANGE_HEXAHEDRON and size > 8:
+        if cell_type == LAGRANGE_HEX and size > 8:
             old = self._hex_order_is_old(size, rows)
         found = from_vtk(self._plain_type(cell_type, size), size, old)
         assert found is not None

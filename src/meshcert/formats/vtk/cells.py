@@ -19,7 +19,7 @@ from meshcert.elements.catalogue import ElementType, element_type, element_types
 from meshcert.elements.cells import HEX, LINE, PRISM, QUAD, TET, TRI, Cell
 from meshcert.elements.lattice import Node, lattice
 
-PIXEL, VOXEL = 8, 11
+PIXEL, VOXEL, LAGRANGE_HEX = 8, 11, 72
 LAGRANGE = {68: LINE, 69: TRI, 70: QUAD, 71: TET, 72: HEX, 73: PRISM}
 BEZIER = {75: LINE, 76: TRI, 77: QUAD, 78: TET, 79: HEX, 80: PRISM}
 

@@ -25,6 +25,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Mesh:
+    # The pieces are let go before the mesh is made.
     grid, count = _joined(source)
     return assemble(source, grid, pieces=count)
 

@@ -15,7 +15,7 @@ from meshcert.elements import ElementType, complete, element_type
 from meshcert.elements.catalogue import Serendipity, find_type
 from meshcert.formats.core import losses
 from meshcert.formats.core.numerals import chunks
-from meshcert.formats.vtk.cells import to_vtk
+from meshcert.formats.vtk.cells import LAGRANGE_HEX, to_vtk
 from meshcert.mesh import Block, Mesh
 
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
@@ -24,7 +24,6 @@ _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <UnstructuredGrid>
 <Piece NumberOfPoints="{}" NumberOfCells="{}">
 """
-_LAGRANGE_HEX = 72
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def write(
     blocks, points = _plan(mesh, serendipity)
     cells = sum(map(len, mesh.blocks))
     # The version tells the node order of Lagrange hexahedra, but meshio refuses any past 1.0.
-    version = "2.2" if any(block.number == _LAGRANGE_HEX for block in blocks) else "1.0"
+    version = "2.2" if any(block.number == LAGRANGE_HEX for block in blocks) else "1.0"
     stream.write(_HEAD.format(version, points, cells).encode())
     _write_geometry(stream, mesh, blocks, points, cells)
 

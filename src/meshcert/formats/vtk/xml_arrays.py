@@ -82,7 +82,6 @@ class ArrayReader:
         self._word = self._order + ("u8" if root.get("header_type").endswith("64") else "u4")
         self._compressor = root.get("compressor")
         self._appended = root.find("AppendedData")
-        self._unclaimed = len(root.data)
 
     def read(self, element: Element, count: int, what: str, *, exact: bool = False) -> Array:
         """The first `count` numbers. exact: whether to refuse an array that has more."""
@@ -117,7 +116,7 @@ class ArrayReader:
             # Blank lines in front, for errors to name a line of this element.
             data = b"\n" * (element.line - 1) + bytes(data)
             stop = len(data)
-            self._claim(stop)
+            self._source.claim(stop)
         cursor = TextCursor(self._source, start, stop, data=data)
         values: Array = (cursor.reals if real else cursor.integers)(count, what)
         if exact and cursor.peek():
@@ -142,11 +141,6 @@ class ArrayReader:
         content = stream.take(count * np.dtype(self._word).itemsize)
         return list(np.frombuffer(content, self._word).tolist())
 
-    def _claim(self, size: int) -> None:
-        # Any number of arrays can point at the same bytes.
-        self._source.expand(max(size - self._unclaimed, 0))
-        self._unclaimed = max(self._unclaimed - size, 0)
-
     def _bytes(self, stream: _Raw, wanted: int, exact: bool) -> memoryview:
         if self._compressor:
             count, size, last = self._words(stream, 3)
@@ -157,7 +151,7 @@ class ArrayReader:
             raise _DamageError(f"the array has {total:,} bytes in place of {wanted:,}")
         if not self._compressor:
             content = stream.take(wanted)
-            self._claim(wanted)
+            self._source.claim(wanted)
             return content
         result = bytearray()
         for index, packed in enumerate(self._words(stream, count)):

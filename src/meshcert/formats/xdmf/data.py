@@ -28,7 +28,6 @@ class Arrays:
     def __init__(self) -> None:
         self._by_item: dict[object, Array] = {}
         self._by_content: dict[object, Array] = {}
-        self._unclaimed: dict[Source, int] = {}
 
     def get(self, item: Node, depth: int = 0) -> Array:
         # Each time step names the same heavy data again, in an item of its own.
@@ -75,7 +74,8 @@ class Arrays:
             values = self._hdf5(item)
         elif format == "binary":
             file = item.document.file(item.element.text)
-            values = self._claim(file, _binary(item, file, math.prod(shape) if shape else None))
+            values = _binary(item, file, math.prod(shape) if shape else None)
+            file.claim(values.nbytes)
         else:
             raise item.error(f"expected the Format XML, HDF or Binary, found {quote(format)}")
         if shape and math.prod(shape) != values.size:
@@ -91,13 +91,8 @@ class Arrays:
         if not match:
             raise item.error(f"expected 'file:/dataset', found {quote(text)}")
         file, path = item.document.file(match[1].strip()), match[2].strip()
-        return self._claim(file, hdf5.dataset(file, path).array(file))
-
-    def _claim(self, file: Source, values: Array) -> Array:
-        """Items that name the same bytes again count as expansion."""
-        left = self._unclaimed.get(file, len(file.data))
-        file.expand(max(values.nbytes - left, 0))
-        self._unclaimed[file] = max(left - values.nbytes, 0)
+        values = hdf5.dataset(file, path).array(file)
+        file.claim(values.nbytes)
         return values
 
     def _slab(self, item: Node, depth: int) -> Array:
