@@ -16,6 +16,7 @@ if(NOT Python_FOUND OR MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   return()
 endif()
 
+include(native/ieee.cmake)
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
@@ -50,3 +51,4 @@ endif()
 
 nanobind_add_module(_scan NOMINSIZE native/scan.cpp)
 install(TARGETS _cpu _scan LIBRARY DESTINATION meshcert)
+include(native/quality.cmake OPTIONAL)

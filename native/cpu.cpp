@@ -1,12 +1,14 @@
 // The module meshcert._cpu: picks an instruction set and runs the kernels without the GIL.
 // meshcert/backends/cpu.py is its only caller, and answers for the sizes of the arrays.
 
+#include <fenv.h>
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
 #include <cstdint>
+#include <cstring>
 #include <string>
 #include <vector>
 
@@ -61,9 +63,26 @@ void certify(size_t build, const std::string& type, Array<const int32_t> ints,
        ratio.data(), findings.data(), counters.data(), memory.data()});
 }
 
+// Gives this thread the default floating-point mode, and returns the one that it had.
+nb::bytes reset_float_mode() {
+  fenv_t own = {};
+  fegetenv(&own);
+  fesetenv(FE_DFL_ENV);
+  return nb::bytes(&own, sizeof own);
+}
+
+void restore_float_mode(nb::bytes saved) {
+  fenv_t own;
+  if (saved.size() != sizeof own) throw nb::value_error("not a saved floating-point mode");
+  std::memcpy(&own, saved.data(), sizeof own);
+  fesetenv(&own);
+}
+
 }  // namespace
 
 NB_MODULE(_cpu, module) {
   module.def("instruction_sets", instruction_sets);
   module.def("certify", certify);
+  module.def("reset_float_mode", reset_float_mode);
+  module.def("restore_float_mode", restore_float_mode);
 }

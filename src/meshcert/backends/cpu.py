@@ -19,6 +19,7 @@ from meshcert.proof.batch import (
     kept_findings,
     missing_point_error,
 )
+from meshcert.proof.float_mode import default_float_mode
 from meshcert.proof.plan import Counter, Plan, plan
 
 _WIDEST_LANES = 8
@@ -58,6 +59,7 @@ class CpuBackend:
         unused = np.empty(0)
         own = threading.local()
 
+        @default_float_mode()
         def run_slice(start: int) -> tuple[NDArray[Any], int]:
             if not hasattr(own, "memory"):
                 own.memory, own.findings = _aligned(memory_size(tables)), np.empty(step, FINDING)

@@ -5,24 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.errors import MeshError
+from meshcert.errors import BackendError, MeshError
 from meshcert.proof.batch import UNSETTLED, Advance, Backend, Batch, Verdicts, no_progress
+from meshcert.proof.float_mode import default_float_mode, is_default_mode
 
 # Elements whose size is within 2 ** this of 1 are well inside the range of the kernels.
 _ORDINARY_EXPONENT = 60
 _ELEMENTS_AT_ONCE = 4096
 
 
+@default_float_mode()
 def certify(backend: Backend, batch: Batch, advance: Advance = no_progress) -> Verdicts:
     """Verdicts of which none is UNSETTLED."""
-    verdicts = backend.run(batch, advance)
+
+    def advance_in_mode(count: int) -> None:
+        advance(count)
+        # The caller's code has run, and may have loaded a library that changes the mode.
+        if not is_default_mode():
+            raise BackendError("the progress function changed the floating-point mode")
+
+    verdicts = backend.run(batch, advance_in_mode)
     rows = np.flatnonzero(verdicts.status == UNSETTLED)
     if len(rows):
         settled = Verdicts.allocate(len(rows), batch.bounds)
         for start in range(0, len(rows), _ELEMENTS_AT_ONCE):
             part = np.arange(start, min(start + _ELEMENTS_AT_ONCE, len(rows)))
             nodes = batch.points[batch.cells[rows[part]]]
-            settled.overwrite(part, _decide(backend, batch, nodes, advance))
+            settled.overwrite(part, _decide(backend, batch, nodes, advance_in_mode))
         verdicts.overwrite(rows, settled)
     return verdicts
 

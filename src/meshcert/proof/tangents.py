@@ -14,6 +14,7 @@ from meshcert.arrays import BigInts, Bools, Floats, Ints
 from meshcert.elements import ElementType
 from meshcert.elements.derivatives import derivatives, jacobian_basis
 from meshcert.elements.spaces import control_matrix
+from meshcert.proof.float_mode import matrix_product
 
 # A sum is exact if the absolute weights add up to no more than this; see `exact_sums`.
 MAX_WEIGHT = 2**20
@@ -89,6 +90,6 @@ def exact_sums(weights: Floats, values: Floats) -> Floats:
     total = np.zeros((len(weights), *values.shape[1:]))
     for _ in range(3):
         coarse = (values + anchor) - anchor
-        total += np.tensordot(weights, coarse, axes=1)
+        total += matrix_product(weights, coarse)
         values, anchor = values - coarse, anchor * 2.0**-30
-    return np.where(np.tensordot(np.abs(weights), np.abs(values), axes=1) == 0, total, np.nan)
+    return np.where(matrix_product(np.abs(weights), np.abs(values)) == 0, total, np.nan)

@@ -23,6 +23,7 @@ from meshcert.proof.batch import (
     missing_point_error,
 )
 from meshcert.proof.faces import whole_cell
+from meshcert.proof.float_mode import matrix_product
 from meshcert.proof.intervals import MARGIN, classify, largest_magnitude, ratio_bound
 from meshcert.proof.status import DEGENERATE_DEPTH, Status
 from meshcert.proof.tangents import corner_tangents, exact_sums, integer_gradients
@@ -67,7 +68,7 @@ def coefficients_and_error(element: ElementType, nodes: Floats) -> tuple[Floats,
     """(nodes, coordinates, n) to (members, n) coefficients and (n,) error; inf if out of range."""
     constants = limits.rounding(element)
     offsets = nodes - nodes[0]
-    control = np.tensordot(rounded_control_matrix(element), offsets, axes=1)
+    control = matrix_product(rounded_control_matrix(element), offsets)
     differences = [
         np.abs(control[c.head] - control[c.tail]).max(axis=0) for c in derivatives(element)
     ]

@@ -10,10 +10,11 @@ import numpy as np
 from meshcert.arrays import Floats, Ints
 from meshcert.elements.bernstein import Basis, basis
 from meshcert.proof.faces import Cut, Face, all_faces, whole_cell
+from meshcert.proof.float_mode import matrix_product
 
 _MASKS = 64
 # Up to this many coefficients, one dense product is faster than a product for each line.
-_DENSE_SIZE = 100
+_DENSE_SIZE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def _as_cell(face: Face) -> tuple[Basis, Ints, Floats]:
 def halves(cell: Basis, cut: Cut, values: Floats) -> Floats:
     """(coefficients, n) to (2, coefficients, n): the halves at the near and the far vertex."""
     if len(cell) <= _DENSE_SIZE:
-        return _dense_halving(cell, cut) @ values
+        return matrix_product(_dense_halving(cell, cut), values)
     return _halve_lines(cut, values)
 
 
@@ -81,7 +82,7 @@ def _halve_lines(cut: Cut, values: Floats) -> Floats:
     both = np.empty((2, *values.shape))
     for lines in cut.lines:
         along = values[lines.T]
-        both[:, lines.T] = np.tensordot(_de_casteljau(lines.shape[1]), along, axes=1)
+        both[:, lines.T] = matrix_product(_de_casteljau(lines.shape[1]), along)
     return both
 
 
