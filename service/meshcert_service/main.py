@@ -31,9 +31,9 @@ PROGRAM = "meshcert-server"
 class _Server(uvicorn.Server):
     """Prints its URL, the only line on standard output, once its workers are warm."""
 
-    def __init__(self, service: JobQueue, access: Access) -> None:
+    def __init__(self, queue: JobQueue, access: Access) -> None:
         config = uvicorn.Config(
-            create_app(service, access),
+            create_app(queue, access),
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -43,13 +43,13 @@ class _Server(uvicorn.Server):
             http="h11",
             # Longer than clients and proxies keep an idle connection, lest both end it at once.
             timeout_keep_alive=75,
-            timeout_graceful_shutdown=math.ceil(service.settings.grace_seconds) + 1,
+            timeout_graceful_shutdown=math.ceil(queue.settings.grace_seconds) + 1,
         )
         super().__init__(config)
-        self._service = service
+        self._queue = queue
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        await self._service.start()
+        await self._queue.start()
         # A full collection that walks all the imported modules would stall every request.
         gc.freeze()
         await super().startup(sockets)
@@ -59,7 +59,7 @@ class _Server(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         logs.log("stopping")
-        await asyncio.gather(self._service.drain(), super().shutdown(sockets))
+        await asyncio.gather(self._queue.drain(), super().shutdown(sockets))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -68,14 +68,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         settings = _settings(argv)
         access = Access(settings)
         with _listen(settings, access.has_tokens or settings.open) as listener:
-            service = JobQueue(settings)
+            queue = JobQueue(settings)
             logs.configure()
             if settings.open and not access.has_tokens:
                 logs.log("anyone who can reach this address can use the server", logging.WARNING)
             # Once it has stopped, uvicorn raises the signal again.
             signal.signal(signal.SIGTERM, signal.default_int_handler)
-            with closing(service.archive):
-                _Server(service, access).run([listener])
+            with closing(queue.archive):
+                _Server(queue, access).run([listener])
     except KeyboardInterrupt:
         pass
     except (MeshcertError, OSError) as error:

@@ -13,6 +13,7 @@ from meshcert.cli import main
 from meshcert.client import AccessError, JobCancelledError, ServerTimeoutError
 from meshcert.client.meshes import mesh_document
 from meshcert.mesh import Unread
+from meshcert.report.json import dumps
 from meshcert_service.workers.json_mesh import read_json_mesh
 from support.mesh_samples import BAD, DATA, FLIPPED
 from support.serving import serve
@@ -62,7 +63,7 @@ def test_mesh_gives_the_local_report(server, mesh):
 
 def test_groups_and_coordinates_arrive_exactly(mesh, tmp_path):
     path = tmp_path / "body"
-    path.write_bytes(meshcert.report.dumps(mesh_document(mesh)))
+    path.write_bytes(dumps(mesh_document(mesh)))
     arrived = read_json_mesh(path)
     assert arrived.points.tobytes() == mesh.points.tobytes()
     assert arrived.blocks[0].groups["skin"].tolist() == [1]
@@ -202,9 +203,7 @@ def folded():
 
 def assert_same_result(remote, local):
     assert remote.mesh.points.tobytes() == local.mesh.points.tobytes()
-    assert meshcert.report.dumps(mesh_document(remote.mesh)) == meshcert.report.dumps(
-        mesh_document(local.mesh)
-    )
+    assert dumps(mesh_document(remote.mesh)) == dumps(mesh_document(local.mesh))
     assert content(remote.report) == content(local.report)
     assert remote.moved.tolist() == local.moved.tolist()
     assert remote.remaining == local.remaining

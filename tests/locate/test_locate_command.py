@@ -82,5 +82,5 @@ def test_a_parts_name_stays_text():
 
 
 def test_the_function_wins_over_the_package():
-    code = "import meshcert.locate.block, meshcert; assert callable(meshcert.locate)"
+    code = "import meshcert.locate.search, meshcert; assert callable(meshcert.locate)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -12,8 +12,8 @@ from meshcert_service.jobs.queue import JobQueue
 ROUTERS = (direct.router, jobs.router, monitoring.router, page.router)
 
 
-def create_app(service: JobQueue, access: Access) -> FastAPI:
-    """Whoever serves it starts and stops the `service`."""
+def create_app(queue: JobQueue, access: Access) -> FastAPI:
+    """Whoever serves it starts and stops the `queue`."""
     app = FastAPI(
         title="meshcert",
         summary="Prove every element of a finite-element mesh valid or invalid",
@@ -23,7 +23,7 @@ def create_app(service: JobQueue, access: Access) -> FastAPI:
         docs_url=None,
         redoc_url=None,
     )
-    app.state.service, app.state.access = service, access
+    app.state.queue, app.state.access = queue, access
     app.add_middleware(Gate, access=access)
     problems.install(app)
     for router in ROUTERS:

@@ -67,8 +67,8 @@ def respond(failure: Failure, headers: Mapping[str, str] | None = None) -> Respo
 
 def install(app: FastAPI) -> None:
     """For the framework's own errors. The middleware answers all others."""
-    for kind in (RequestValidationError, HTTPException, ClientDisconnect):
-        app.add_exception_handler(kind, _respond)
+    for error_type in (RequestValidationError, HTTPException, ClientDisconnect):
+        app.add_exception_handler(error_type, _respond)
 
 
 async def _respond(request: Request, error: Exception) -> Response:

@@ -1,4 +1,4 @@
-"""Queries. The options of a kind of work are the fields of its options class, whatever they are."""
+"""Queries. The options of an operation are the fields of its options class, whatever they are."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -22,10 +22,10 @@ MESH_FORMATS = (*(suffix[1:] for suffix in writing.SUFFIXES), "json")
 if TYPE_CHECKING:
     ReportFormat = str
     MeshFormat = str
-    KindName = str
+    OperationName = str
 else:
     ReportFormat, MeshFormat = Literal[REPORT_FORMATS], Literal[MESH_FORMATS]
-    KindName = Literal[tuple(OPERATIONS)]
+    OperationName = Literal[tuple(OPERATIONS)]
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -41,7 +41,7 @@ class Naming(Strict):
 
 
 class Submission(Naming):
-    kind: KindName = Field("check", description="What to do; it decides which options apply")
+    kind: OperationName = Field("check", description="What to do; it decides which options apply")
     source: str | None = Field(None, description="A job whose upload stands in for `file`")
 
 
@@ -50,8 +50,8 @@ class ReportQuery(Strict):
     blocks: bool = Field(True, description="Whether JSON holds the arrays of all elements")
     only_invalid: bool = Field(False, description="Keep only elements that are not proven valid")
 
-    def download(self, kind: Operation) -> Download:
-        _require_mesh(kind, "report")
+    def download(self, operation: Operation) -> Download:
+        _require_mesh(operation, "report")
         return _download("report", self.model_dump())
 
 
@@ -59,31 +59,31 @@ class MeshQuery(Strict):
     format: MeshFormat | None = Field(None, description="By default, that of the upload")
     mesh_only: bool = Field(False, description="Write a repaired mesh afresh, not into its upload")
 
-    def download(self, kind: Operation) -> Download:
-        _require_mesh(kind, "mesh")
+    def download(self, operation: Operation) -> Download:
+        _require_mesh(operation, "mesh")
         return _download("mesh", self.model_dump())
 
 
 class NewMeshQuery(MeshQuery):
     blocks: bool = Field(True, description="Whether JSON holds the mesh and all elements' arrays")
 
-    def download(self, kind: Operation) -> Download:
+    def download(self, operation: Operation) -> Download:
         if self.format == "json":
-            return ResultQuery(blocks=self.blocks).download(kind)
-        return MeshQuery(format=self.format, mesh_only=self.mesh_only).download(kind)
+            return ResultQuery(blocks=self.blocks).download(operation)
+        return MeshQuery(format=self.format, mesh_only=self.mesh_only).download(operation)
 
 
 class ResultQuery(Strict):
     format: Literal["json", "csv"] = Field(default="json", description="csv is for locate")
     blocks: bool = Field(True, description="Whether JSON holds the mesh and all elements' arrays")
 
-    def download(self, kind: Operation) -> Download:
-        if kind.answer == "report":
+    def download(self, operation: Operation) -> Download:
+        if operation.answer == "report":
             return _download("report", self.model_dump() | {"only_invalid": False})
-        if kind.answer == "result":
+        if operation.answer == "result":
             return _download("locations", {"format": self.format})
         if self.format != "json":
-            raise OptionError(f"the result of {kind.name} comes as json only")
+            raise OptionError(f"the result of {operation.name} comes as json only")
         return _download("new_mesh", {"blocks": self.blocks})
 
 
@@ -98,20 +98,20 @@ def _download(function: str, options: dict[str, Any]) -> Download:
     return Download(f"{downloads.__name__}:{function}", options)
 
 
-def _require_mesh(kind: Operation, what: str) -> None:
-    if not kind.certifies:
-        raise Failure(404, f"a {kind.name} job has no {what}, only a result")
+def _require_mesh(operation: Operation, what: str) -> None:
+    if not operation.certifies:
+        raise Failure(404, f"a {operation.name} job has no {what}, only a result")
 
 
 @cache
-def options_model(kind_name: str) -> type[BaseModel]:
-    kind = OPERATIONS[kind_name]
+def options_model(name: str) -> type[BaseModel]:
+    operation = OPERATIONS[name]
     members: dict[str, Any] = {}
-    for option in (*(fields(Where) if kind.certifies else ()), *fields(kind.options)):
+    for option in (*(fields(Where) if operation.certifies else ()), *fields(operation.options)):
         choices = option.metadata.get("choices")
         described = Field(option.default, description=option.metadata["help"])
         members[option.name] = (Literal[choices] if choices else option.type, described)
-    return create_model(f"{kind.name.title()}Options", __base__=Strict, **members)
+    return create_model(f"{operation.name.title()}Options", __base__=Strict, **members)
 
 
 def parse(model: type[M], query: QueryParams) -> M:
@@ -129,15 +129,19 @@ def parse(model: type[M], query: QueryParams) -> M:
         raise OptionError(describe_query(error.errors())) from error
 
 
-def parse_options(kind: Operation, query: QueryParams, *others: type[BaseModel]) -> dict[str, Any]:
+def parse_options(
+    operation: Operation, query: QueryParams, *others: type[BaseModel]
+) -> dict[str, Any]:
     """Checked, and with every default filled in. The query's other parameters are `others`'."""
-    model = options_model(kind.name)
+    model = options_model(operation.name)
     known = [name for one in (model, *others) for name in one.model_fields]
     if unknown := [name for name in query if name not in known]:
-        raise OptionError(f"unknown parameter {unknown[0]!r}; {kind.name} takes {', '.join(known)}")
+        raise OptionError(
+            f"unknown parameter {unknown[0]!r}; {operation.name} takes {', '.join(known)}"
+        )
     values = parse(model, query).model_dump()
     Where.of(values)
-    return values | vars(kind.options.of(values))
+    return values | vars(operation.options.of(values))
 
 
 def parameters(models: Iterable[type[BaseModel]]) -> list[dict[str, Any]]:

@@ -20,8 +20,8 @@ from meshcert_service.jobs.store import Job
 from meshcert_service.logs import log, log_fault
 from meshcert_service.settings import Settings
 from meshcert_service.workers.downloads import Download
-from meshcert_service.workers.pool import Pool, Task, stopping
-from meshcert_service.workers.tasks import Order
+from meshcert_service.workers.pool import Pool, Ticket, stopping
+from meshcert_service.workers.tasks import Task
 
 # Work is small if its upload is, and a download if the job's whole folder is.
 _SMALL_UPLOAD, _SMALL_FOLDER = 2 << 20, 16 << 20
@@ -39,7 +39,7 @@ class Answer:
 
 @dataclass
 class _Active:
-    task: Task
+    ticket: Ticket
     runner: asyncio.Task[None]
     settled: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -101,9 +101,9 @@ class JobQueue:
     async def answer(self, job: Job, draft: Path, download: Download) -> Answer:
         """Do the work of a direct route. If this returns, it has taken over `draft`."""
         if job.state != "done":
-            task = Task(_is_small(job, draft), awaited=True)
+            ticket = Ticket(_is_small(job, draft), awaited=True)
             with _counted(job):
-                job = _done(job, await self._order(task, job, draft, download))
+                job = _done(job, await self._delegate(ticket, job, draft, download))
         answer = await self._open(job, draft, download)
         self.archive.remember(job, draft)
         return answer
@@ -147,7 +147,7 @@ class JobQueue:
 
     def progress(self, job: Job) -> dict[str, Any] | None:
         active = self._active.get(job.id)
-        return active.task.progress if active and job.state == "running" else None
+        return active.ticket.progress if active and job.state == "running" else None
 
     async def cancel(self, job: Job) -> None:
         if await self._ask(self._store.advance, job.id, state="cancelled", finished=time.time()):
@@ -173,21 +173,21 @@ class JobQueue:
             with suppress(sqlite3.OperationalError):
                 await self._ask(self._store.advance, job.id, **changes)
 
-        task = Task(
+        ticket = Ticket(
             small=_is_small(job, self.archive.folder(job)),
             awaited=False,
             deaths=job.deaths,
             on_start=lambda: record(state="running", started=time.time()),
-            on_death=lambda: record(state="queued", started=None, deaths=task.deaths),
+            on_death=lambda: record(state="queued", started=None, deaths=ticket.deaths),
         )
-        runner = asyncio.create_task(self._run(job, task))
-        self._active[job.id] = _Active(task, runner)
+        runner = asyncio.create_task(self._run(job, ticket))
+        self._active[job.id] = _Active(ticket, runner)
         runner.add_done_callback(lambda _: self._active.pop(job.id).settled.set())
 
-    async def _run(self, job: Job, task: Task) -> None:
+    async def _run(self, job: Job, ticket: Ticket) -> None:
         try:
             with _counted(job):
-                job = _done(job, await self._order(task, job, self.archive.folder(job), None))
+                job = _done(job, await self._delegate(ticket, job, self.archive.folder(job), None))
         except Exception as error:
             if (failure := expected(error)) is None:
                 log_fault("job failed", job=job.id)
@@ -208,19 +208,23 @@ class JobQueue:
                     return
                 await asyncio.sleep(2)
 
-    async def _order(
-        self, task: Task, job: Job, folder: Path, download: Download | None
+    async def _delegate(
+        self, ticket: Ticket, job: Job, folder: Path, download: Download | None
     ) -> dict[str, Any]:
         """Have a worker do what is still to do, and move its files into `folder`."""
         draft = self.archive.files.draft()
-        order = Order(
-            *(job.kind, job.name, str(folder), str(draft), self._limits),
+        task = Task(
+            operation=job.kind,
+            name=job.name,
+            folder=str(folder),
+            draft=str(draft),
+            limits=self._limits,
             options=None if job.state == "done" else job.options,
             download=vars(download) if download else None,
             cluster=self.settings.cluster,
         )
         try:
-            reply = await self.pool.run(task, order)
+            reply = await self.pool.run(ticket, task)
             if folder.parent == self.archive.files.jobs:
                 await asyncio.to_thread(files.publish, draft, folder, durable=True)
             else:
@@ -235,8 +239,8 @@ class JobQueue:
         description = path.with_suffix(".json")
         if not (description.exists() and path.exists()):
             with self.place_in_queue():
-                task = Task(files.size(folder) <= _SMALL_FOLDER, awaited=True)
-            await self._order(task, job, folder, download)
+                ticket = Ticket(files.size(folder) <= _SMALL_FOLDER, awaited=True)
+            await self._delegate(ticket, job, folder, download)
         described = json.loads(description.read_bytes())
         return Answer(job, path.open("rb"), described["suffix"], described["warnings"])
 

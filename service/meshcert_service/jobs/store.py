@@ -153,11 +153,11 @@ class Store:
     def page(
         self, owner: str, state: str | None, kind: str | None, before: tuple[float, str], limit: int
     ) -> list[Job]:
-        return self._select(
+        where = (
             "owner = ? AND state = coalesce(?, state) AND kind = coalesce(?, kind) "
-            "AND (created, id) < (?, ?) ORDER BY created DESC, id DESC LIMIT ?",
-            *(owner, state, kind, *before, limit),
+            "AND (created, id) < (?, ?) ORDER BY created DESC, id DESC LIMIT ?"
         )
+        return self._select(where, owner, state, kind, *before, limit)
 
     def unfinished(self) -> list[Job]:
         return self._select("finished IS NULL ORDER BY created")

@@ -1,4 +1,4 @@
-"""A worker: orders come on standard input and replies leave on standard output, as JSON lines.
+"""A worker: tasks come on standard input and replies leave on standard output, as JSON lines.
 
 It ends, with its children, when its input closes, and so never outlives the server.
 """
@@ -21,7 +21,7 @@ from meshcert import export
 from meshcert.backends import get_backend, probe
 from meshcert.report.json import dumps
 from meshcert_service.failures import expected, internal
-from meshcert_service.workers.tasks import Order, Tell, carry_out
+from meshcert_service.workers.tasks import Task, Tell, carry_out
 
 _SECONDS_BETWEEN_NEWS = 0.1
 
@@ -44,16 +44,16 @@ def main() -> None:
         except OSError:
             _end()
 
-    orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(incoming, orders), daemon=True).start()
+    tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(incoming, tasks), daemon=True).start()
     send(_warm_up())
     while True:
-        send(_reply(Order(**json.loads(orders.get())), _teller(send)))
+        send(_reply(Task(**json.loads(tasks.get())), _teller(send)))
 
 
-def _listen(incoming: BinaryIO, orders: queue.SimpleQueue[bytes]) -> None:
+def _listen(incoming: BinaryIO, tasks: queue.SimpleQueue[bytes]) -> None:
     for line in incoming:
-        orders.put(line)
+        tasks.put(line)
     _end()
 
 
@@ -73,9 +73,9 @@ def _warm_up() -> dict[str, Any]:
     return {"backend": backend.name, "device": backend.device, "problem": slow}
 
 
-def _reply(order: Order, tell: Tell) -> dict[str, Any]:
+def _reply(task: Task, tell: Tell) -> dict[str, Any]:
     try:
-        return carry_out(order, tell)
+        return carry_out(task, tell)
     except Exception as error:
         known = expected(error)
         failure = known or internal()

@@ -51,7 +51,7 @@ def report(stream: BinaryIO, job: JobFolder, format: str, blocks: bool, only_inv
 
 
 def mesh(stream: BinaryIO, job: JobFolder, format: str | None, mesh_only: bool) -> str:
-    details = {} if job.kind == "check" else job.details
+    details = {} if job.operation == "check" else job.details
     uploaded = details["upload_format"] if details else job.mesh.format
     uploaded = "json" if job.is_json() else _OWN_FORMATS.get(uploaded, "msh")
     format = format or uploaded

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from meshcert import Mesh, Report
-from meshcert.client.meshes import mesh_document, mesh_from_document
+from meshcert.client.meshes import from_document, mesh_document
 from meshcert.formats import LimitError, Limits, read_upload
 from meshcert.report import BlockReport
 from meshcert.report.json import document, dumps
@@ -21,7 +21,7 @@ PATCHED_FILE = "patched"
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a kind of work makes.
+    """What an operation makes.
 
     summary: the few figures that the job itself shows.
     mesh: the one that was checked, or the new one.
@@ -51,7 +51,7 @@ class JobFolder:
 
     path: Path
     draft: Path
-    kind: str
+    operation: str
     name: str
     limits: Limits
     outcome: Outcome | None = None
@@ -76,7 +76,7 @@ class JobFolder:
     def mesh(self) -> Mesh:
         if self.outcome and self.outcome.mesh is not None:
             return self.outcome.mesh
-        return mesh_from_document(bundles.load(self.path / "mesh.bundle"))
+        return from_document(Mesh, bundles.load(self.path / "mesh.bundle"))
 
     @cached_property
     def report(self) -> Report:
@@ -89,7 +89,7 @@ class JobFolder:
         if self.outcome and self.outcome.report is not None:
             return self.outcome.report
         stored = bundles.load(self.path / "report.bundle")
-        blocks = tuple(BlockReport(**block) for block in stored.pop("blocks"))
+        blocks = tuple(from_document(BlockReport, block) for block in stored.pop("blocks"))
         return replace(Report.from_json(dumps(stored)), blocks=blocks)
 
     @cached_property

@@ -13,6 +13,7 @@ from meshcert.cli.repair_result import as_written
 from meshcert.curving import run_curve, run_triangulate
 from meshcert.formats import patch
 from meshcert.locate import read_points
+from meshcert.proof.batch import Backend
 from meshcert.repair import run_repair
 from meshcert.repair.result import result_document
 from meshcert_service.workers.downloads import write_warnings
@@ -21,7 +22,7 @@ from meshcert_service.workers.folders import MESH_FILE, PATCHED_FILE, JobFolder,
 
 @dataclass(frozen=True)
 class Work:
-    """What a kind's function is given. `options` is an instance of the kind's own class."""
+    """What an operation's function is given. `options` is an instance of its own class."""
 
     folder: JobFolder
     mesh: Mesh
@@ -32,7 +33,7 @@ class Work:
     progress: Progress
 
     @property
-    def arguments(self) -> tuple[Any, Any, Any, Any, Any]:
+    def arguments(self) -> tuple[Mesh, Any, Backend, int | None, Progress]:
         """Those with which each `run_` function of the library begins."""
         return self.mesh, self.options, get_backend(self.backend), self.threads, self.progress
 
@@ -56,7 +57,10 @@ def repair(work: Work) -> Outcome:
     try:
         with write_warnings() as changes, (job.draft / PATCHED_FILE).open("wb") as stream:
             written = patch.patch_upload(
-                *(stream, job.path / MESH_FILE, result.mesh, job.name),
+                stream,
+                job.path / MESH_FILE,
+                result.mesh,
+                job.name,
                 compress=False,
                 limits=job.limits,
             )

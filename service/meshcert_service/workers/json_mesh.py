@@ -1,67 +1,41 @@
 """A mesh as JSON: points and cells, or all that `meshcert.Client` sends of a `Mesh`."""
 
 import json
+from functools import cache
 from pathlib import Path
+from types import GenericAlias
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 
-from meshcert import Block, FormatError, Mesh, MeshError, Note
+from meshcert import Block, FormatError, Mesh, MeshError
+from meshcert.client.meshes import from_document
 from meshcert.elements import element_type
-from meshcert.mesh import Role, Solver, Unread
+from meshcert.mesh import Unread
 from meshcert_service.failures import describe
+from meshcert_service.workers.schema import Integers, Overrides, Text, member_types, object_type
 
 EXAMPLE = {"points": [[0, 0], [1, 0], [0, 1]], "cells": {"tri3": [[0, 1, 2]]}}
 
-Integer = Annotated[int, Field(ge=-(2**63), lt=2**63)]
-Integers = Annotated[list[Integer], Field(fail_fast=True)]
-Cells = Annotated[list[Integers], Field(fail_fast=True)]
-# The constraint has pydantic refuse a lone surrogate, which no report could carry.
-Text = Annotated[str, Field(max_length=10_000)]
+_Cells = Annotated[list[Integers], Field(fail_fast=True)]
+_Point = Annotated[list[float], Field(fail_fast=True)]
+_OVERRIDES: Overrides = {
+    (Mesh, "points"): Annotated[list[_Point], Field(fail_fast=True)],
+    (Block, "cells"): _Cells,
+    (Unread, "count"): Annotated[int, Field(ge=0, lt=2**48)],
+    (Unread, "dimension"): Annotated[int, Field(ge=0, le=3)] | None,
+}
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid")
-
-
-class _Block(_Strict):
-    type: Text
-    cells: Cells
-    ids: Integers
-    part: Text | None = None
-    role: Role | None = None
-    shell: bool = False
-    groups: dict[Text, Integers] = {}
-
-
-class _Unread(_Strict):
-    type: Text
-    count: Annotated[int, Field(ge=0, lt=2**48)]
-    dimension: Annotated[int, Field(ge=0, le=3)] | None
-    reason: Text
-
-
-class _Note(_Strict):
-    code: Text
-    message: Text
-
-
-class _Solver(_Strict):
-    joins_nodes: bool = False
-
-
-class _Mesh(_Strict):
-    points: Annotated[list[Annotated[list[float], Field(fail_fast=True)]], Field(fail_fast=True)]
-    cells: dict[Text, Cells] | None = None
-    blocks: list[_Block] | None = None
-    node_ids: Integers | None = None
-    node_groups: dict[Text, Integers] = {}
-    unread: list[_Unread] = []
-    notes: list[_Note] = []
-    format: Text | None = None
-    solver: _Solver | None = None
-    filled_nodes: Integers = []
+@cache
+def _validator() -> TypeAdapter[dict[str, Any]]:
+    members = member_types(Mesh, _OVERRIDES)
+    unread = member_types(Unread, _OVERRIDES)
+    members["unread"] = GenericAlias(list, object_type("Unread", unread, required=set(unread)))
+    members |= {name: members[name] | None for name in ("blocks", "solver")}
+    members["cells"] = dict[Text, _Cells] | None
+    return TypeAdapter(object_type("Mesh", members, required={"points"}))
 
 
 def looks_like_json(path: Path) -> bool:
@@ -71,25 +45,21 @@ def looks_like_json(path: Path) -> bool:
 
 def read_json_mesh(path: Path) -> Mesh:
     try:
-        given = _Mesh.model_validate(_parse(path))
+        given = _validator().validate_python(_parse(path))
     except ValidationError as error:
         raise MeshError(f"JSON mesh: {describe(error.errors())}") from error
-    if (given.cells is None) == (given.blocks is None):
+    points, cells, blocks = given["points"], given.get("cells"), given.get("blocks")
+    if (cells is None) == (blocks is None):
         raise MeshError("JSON mesh: give either 'cells' or 'blocks'")
-    _require_width(given.points, len(given.points[0]) if given.points else 3, "points")
-    for name, cells in (given.cells or {}).items():
-        _require_width(cells, element_type(name).node_count, f"cells.{name}")
-    return Mesh(
-        given.points or np.empty((0, 3)),
-        given.cells or [_block(block, at) for at, block in enumerate(given.blocks or ())],
-        node_ids=given.node_ids,
-        node_groups=given.node_groups,
-        unread=[Unread(**dict(unread)) for unread in given.unread],
-        notes=[Note(**dict(note)) for note in given.notes],
-        format=given.format,
-        solver=Solver(**dict(given.solver)) if given.solver else None,
-        filled_nodes=given.filled_nodes,
-    )
+    _require_width(points, len(points[0]) if points else 3, "points")
+    for name, rows in (cells or {}).items():
+        _require_width(rows, element_type(name).node_count, f"cells.{name}")
+    for at, block in enumerate(blocks or ()):
+        width = element_type(block["type"]).node_count
+        _require_width(block["cells"], width, f"blocks[{at}].cells")
+    given |= {"points": points or np.empty((0, 3)), "blocks": blocks or ()}
+    mesh = from_document(Mesh, given)
+    return mesh.replace(blocks=cells) if cells else mesh
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -114,11 +84,6 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ValueError(f"the key {key!r} appears twice")
         members[key] = value
     return members
-
-
-def _block(block: _Block, position: int) -> Block:
-    _require_width(block.cells, element_type(block.type).node_count, f"blocks[{position}].cells")
-    return Block(**dict(block))
 
 
 def _require_width(rows: list[list[Any]], width: int, place: str) -> None:

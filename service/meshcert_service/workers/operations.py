@@ -69,4 +69,4 @@ _ROWS = (
         certifies=False,
     ),
 )
-OPERATIONS = {kind.name: kind for kind in _ROWS}
+OPERATIONS = {operation.name: operation for operation in _ROWS}

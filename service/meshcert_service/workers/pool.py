@@ -20,12 +20,12 @@ from meshcert_service.logs import log
 from meshcert_service.settings import Settings
 from meshcert_service.workers import machine
 from meshcert_service.workers.process import Died, Displaced, Worker
-from meshcert_service.workers.tasks import Order
+from meshcert_service.workers.tasks import Task
 
 # A small file can hold long work. After this long it yields the quick worker to those who wait.
 _QUICK_SECONDS = 2.0
 _DEATHS_ALLOWED = 2
-_tickets = itertools.count()
+_numbers = itertools.count()
 
 
 async def _nothing() -> None:
@@ -33,8 +33,8 @@ async def _nothing() -> None:
 
 
 @dataclass(eq=False)
-class Task:
-    """Work that waits or runs.
+class Ticket:
+    """A task's claim on a worker, while it waits or runs.
 
     awaited: a caller holds a connection open for it.
     on_start, on_death: called each time that it gets a worker, and that it loses one.
@@ -46,7 +46,7 @@ class Task:
     on_start: Callable[[], Awaitable[None]] = _nothing
     on_death: Callable[[], Awaitable[None]] = _nothing
     progress: dict[str, Any] | None = None
-    ticket: int = field(default_factory=lambda: next(_tickets))
+    number: int = field(default_factory=lambda: next(_numbers))
 
 
 class Pool:
@@ -57,7 +57,7 @@ class Pool:
         self._up: dict[int, Worker] = {}
         self._broken: set[int] = set()
         self._idle: list[Worker] = []
-        self._waiting: dict[Task, asyncio.Future[Worker]] = {}
+        self._waiting: dict[Ticket, asyncio.Future[Worker]] = {}
         self._draining = self._closed = False
         self.about: list[dict[str, Any]] = []
 
@@ -104,50 +104,52 @@ class Pool:
             slot.cancel()
         await asyncio.gather(*self._slots, return_exceptions=True)
 
-    async def run(self, task: Task, order: Order) -> dict[str, Any]:
+    async def run(self, ticket: Ticket, task: Task) -> dict[str, Any]:
         """A worker's reply, or a `Failure`."""
         while True:
-            worker = await self._acquire(task)
+            worker = await self._acquire(ticket)
             try:
-                await task.on_start()
-                return await self._attempt(worker, task, order)
+                await ticket.on_start()
+                return await self._attempt(worker, ticket, task)
             except Displaced:
-                task.small = False
+                ticket.small = False
             except Died:
                 if self._closed:
                     raise stopping() from None
-                task.deaths += 1
-                log("worker died at work", logging.WARNING, pid=worker.pid, deaths=task.deaths)
-                if task.deaths >= _DEATHS_ALLOWED:
+                ticket.deaths += 1
+                log("worker died at work", logging.WARNING, pid=worker.pid, deaths=ticket.deaths)
+                if ticket.deaths >= _DEATHS_ALLOWED:
                     detail = "the work killed its worker twice, and is not tried again"
                     raise Failure(500, detail) from None
-                await task.on_death()
+                await ticket.on_death()
             finally:
-                task.progress = None
+                ticket.progress = None
                 self._offer(worker)
 
-    async def _attempt(self, worker: Worker, task: Task, order: Order) -> dict[str, Any]:
+    async def _attempt(self, worker: Worker, ticket: Ticket, task: Task) -> dict[str, Any]:
         def in_the_way(seconds: float) -> bool:
             return worker.quick and seconds > _QUICK_SECONDS and bool(self._suited_to(worker))
 
         started = time.perf_counter()
         reply = await worker.run(
-            *(vars(order), self._settings.job_seconds, self.memory),
-            on_progress=lambda progress: setattr(task, "progress", progress),
+            task,
+            seconds=self._settings.job_seconds,
+            memory=self.memory,
+            on_progress=lambda progress: setattr(ticket, "progress", progress),
             in_the_way=in_the_way,
         )
-        metrics.WORK_SECONDS.labels(order.kind).observe(time.perf_counter() - started)
+        metrics.WORK_SECONDS.labels(task.operation).observe(time.perf_counter() - started)
         if "failure" in reply:
             if reply["traceback"]:
                 log("work failed", logging.ERROR, traceback=reply["traceback"])
             raise Failure(*reply["failure"])
         return reply
 
-    async def _acquire(self, task: Task) -> Worker:
+    async def _acquire(self, ticket: Ticket) -> Worker:
         if self._closed:
             raise stopping()
         future: asyncio.Future[Worker] = asyncio.Future()
-        self._waiting[task] = future
+        self._waiting[ticket] = future
         self._dispatch()
         try:
             return await future
@@ -156,7 +158,7 @@ class Pool:
                 self._offer(future.result())
             raise
         finally:
-            self._waiting.pop(task, None)
+            self._waiting.pop(ticket, None)
 
     def _offer(self, worker: Worker) -> None:
         if worker.alive:
@@ -165,18 +167,18 @@ class Pool:
 
     def _dispatch(self) -> None:
         for worker in sorted(self._idle, key=lambda worker: not worker.quick):
-            if worker.alive and (tasks := self._suited_to(worker)):
-                first = min(tasks, key=lambda t: (worker.quick and not t.awaited, t.ticket))
+            if worker.alive and (tickets := self._suited_to(worker)):
+                first = min(tickets, key=lambda t: (worker.quick and not t.awaited, t.number))
                 self._idle.remove(worker)
                 self._waiting.pop(first).set_result(worker)
 
-    def _suited_to(self, worker: Worker) -> list[Task]:
+    def _suited_to(self, worker: Worker) -> list[Ticket]:
         return [
-            task
-            for task, future in self._waiting.items()
+            ticket
+            for ticket, future in self._waiting.items()
             if not future.done()
-            and (task.small or not worker.quick)
-            and (task.awaited or not self._draining)
+            and (ticket.small or not worker.quick)
+            and (ticket.awaited or not self._draining)
         ]
 
     async def _keep(self, slot: int, variables: dict[str, str], quick: bool) -> None:

@@ -13,7 +13,9 @@ from typing import Any
 import psutil
 
 from meshcert_service.failures import Failure, over_limit
+from meshcert_service.workers.tasks import Task
 
+_COMMAND = (sys.executable, "-P", "-m", "meshcert_service.workers")
 _SECONDS_BETWEEN_LOOKS = 0.1
 _LONGEST_REPLY = 1 << 26
 
@@ -41,7 +43,7 @@ class Worker:
     async def spawn(cls, variables: Mapping[str, str], quick: bool) -> "Worker":
         inherited = {k: v for k, v in os.environ.items() if k.upper() != "MESHCERT_TOKENS"}
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "meshcert_service.workers"),
+            *_COMMAND,
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             env={**inherited, **variables, "PYTHONPATH": _search_path()},
@@ -76,18 +78,19 @@ class Worker:
 
     async def run(
         self,
-        order: Mapping[str, Any],
+        task: Task,
+        *,
         seconds: float,
         memory: int,
         on_progress: Callable[[dict[str, Any]], None],
         in_the_way: Callable[[float], bool],
     ) -> dict[str, Any]:
-        """The reply to an order. To cancel this is to kill the process."""
+        """The reply to a task. To cancel this is to kill the process."""
         assert self._process.stdin
         self._memory = 0
         watch = asyncio.create_task(self._watch(seconds, memory, in_the_way))
         try:
-            self._process.stdin.write(json.dumps(order).encode() + b"\n")
+            self._process.stdin.write(json.dumps(vars(task)).encode() + b"\n")
             while "progress" in (reply := await self._receive()):
                 on_progress(reply["progress"])
         except BaseException:

@@ -1,4 +1,4 @@
-"""One order of the server, carried out."""
+"""One task of the server, carried out."""
 
 import json
 import os
@@ -20,13 +20,13 @@ Tell = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)
-class Order:
+class Task:
     """Do the work if there are `options`, then write the `download` if there is one.
 
     `folder` is only read. New files go to `draft`, so that a worker may be killed at any moment.
     """
 
-    kind: str
+    operation: str
     name: str
     folder: str
     draft: str
@@ -36,41 +36,46 @@ class Order:
     cluster: str | None = None
 
 
-def carry_out(order: Order, tell: Tell) -> dict[str, Any]:
+def carry_out(task: Task, tell: Tell) -> dict[str, Any]:
     """The job's `summary`, and whether this process is `spent` and should be replaced."""
     job = JobFolder(
-        Path(order.folder), Path(order.draft), order.kind, order.name, Limits(**order.limits)
+        Path(task.folder), Path(task.draft), task.operation, task.name, Limits(**task.limits)
     )
     spent = False
-    if order.options is not None:
-        kind, options = OPERATIONS[order.kind], dict(order.options)
+    if task.options is not None:
+        operation, options = OPERATIONS[task.operation], dict(task.options)
         backend, threads = options.pop("backend", "auto"), options.pop("threads", None)
         threads = threads and min(threads, os.cpu_count() or 1)
         tell("reading", 0, 0)
         mesh = job.read_upload()
         tell("working", 0, 0)
         work = Work(
-            *(job, mesh, kind.options(**options), backend, threads, order.cluster),
+            folder=job,
+            mesh=mesh,
+            options=operation.options(**options),
+            backend=backend,
+            threads=threads,
+            cluster=task.cluster,
             progress=lambda done, total: tell("working", done, total),
         )
-        job.outcome, spent = _run(kind, work)
+        job.outcome, spent = _run(operation, work)
         tell("writing", 0, 0)
         job.outcome.save(job.draft)
-    if order.download is not None:
-        _derive(job, Download(**order.download))
+    if task.download is not None:
+        _derive(job, Download(**task.download))
     return {"summary": job.outcome and job.outcome.summary, "spent": spent}
 
 
-def _run(kind: Operation, work: Work) -> tuple[Outcome, bool]:
+def _run(operation: Operation, work: Work) -> tuple[Outcome, bool]:
     """A CUDA error can spoil the whole process's context: the work goes on without it."""
     try:
-        return kind.run(work), False
+        return operation.run(work), False
     except BackendError as error:
-        remote = work.cluster and kind.name == "check"
+        remote = work.cluster and operation.name == "check"
         if remote or get_backend(work.backend).name != "cuda":
             raise
         note = Note("cuda-failed", f"The GPU failed, so the work was done on the CPU: {error}")
-    outcome = kind.run(replace(work, backend="cpu" if probe("cpu").backend else "numpy"))
+    outcome = operation.run(replace(work, backend="cpu" if probe("cpu").backend else "numpy"))
     if report := outcome.report:
         outcome = replace(outcome, report=replace(report, notes=(*report.notes, note)))
     return outcome, True

@@ -38,9 +38,9 @@ def problem_error(problem: Any, status: int, reason: str) -> MeshcertError:
     """The error that the same call would have raised here, or else a `ServerError`."""
     known = problem if isinstance(problem, dict) else {}
     detail = known.get("detail") or reason
-    kind = (vars(errors) | {"LimitError": LimitError}).get(str(known.get("error")))
-    if isinstance(kind, type) and issubclass(kind, MeshcertError):
-        return kind(detail)
+    named = (vars(errors) | {"LimitError": LimitError}).get(str(known.get("error")))
+    if isinstance(named, type) and issubclass(named, MeshcertError):
+        return named(detail)
     message = f"the server answered {status}: {detail}"
     if status == 413:  # from a proxy
         return LimitError(message)

@@ -1,34 +1,63 @@
-"""A `Mesh` as the JSON that the server takes and gives."""
+"""A `Mesh` as the JSON that the server takes and gives. The dataclasses' fields are its members."""
 
-from dataclasses import asdict, fields
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from meshcert.mesh import Block, Mesh, Note, Solver, Unread, require_finite
+from meshcert.mesh import Mesh, require_finite
+
+T = TypeVar("T")
 
 
 def mesh_document(mesh: Mesh) -> dict[str, Any]:
     # The arrays are the caller's, who may have changed them; JSON would turn NaN into null.
     require_finite(mesh)
-    return _members(mesh) | {
-        "blocks": [_members(block) for block in mesh.blocks],
-        "unread": [asdict(unread) for unread in mesh.unread],
-        "notes": [asdict(note) for note in mesh.notes],
-        "solver": asdict(mesh.solver),
-    }
+    document: dict[str, Any] = _plain(mesh)
+    return document
 
 
-def mesh_from_document(data: dict[str, Any]) -> Mesh:
-    lists = {"blocks": Block, "unread": Unread, "notes": Note}
-    built = {key: [_build(kind, one) for one in data.get(key, ())] for key, kind in lists.items()}
-    solver = _build(Solver, data["solver"]) if data.get("solver") else None
-    mesh: Mesh = _build(Mesh, data | built | {"solver": solver})
-    return mesh
+def from_document(record: type[T], data: Mapping[str, Any]) -> T:
+    """A dataclass from its members. A newer server may send more of them, an older one fewer."""
+    hints = field_types(record)
+    return record(**{name: _typed(hints[name], data[name]) for name in hints if name in data})
 
 
-def _members(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+@cache
+def field_types(record: Any) -> dict[str, Any]:
+    hints = get_type_hints(record)
+    return {field.name: hints[field.name] for field in fields(record)}
 
 
-def _build(kind: Any, data: dict[str, Any]) -> Any:
-    """A newer server may send more fields than this version knows."""
-    return kind(**{field.name: data[field.name] for field in fields(kind) if field.name in data})
+def without_none(hint: Any) -> Any:
+    """X, of the annotation `X | None`; any other as it is."""
+    if get_origin(hint) not in (Union, UnionType):
+        return hint
+    (only,) = (choice for choice in get_args(hint) if choice is not NoneType)
+    return only
+
+
+def _plain(value: Any) -> Any:
+    """Unlike `dataclasses.asdict`, it copies no array."""
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return list(map(_plain, value)) if isinstance(value, tuple | list) else value
+
+
+def _typed(hint: Any, value: Any) -> Any:
+    """With the dataclasses and tuples that JSON made into objects and lists."""
+    if value is None:
+        return None
+    hint = without_none(hint)
+    if isinstance(hint, type) and is_dataclass(hint):
+        return from_document(hint, value)
+    origin, items = get_origin(hint), get_args(hint)
+    if origin is tuple:
+        items = items[:1] * len(value) if items[-1] is ... else items
+        return tuple(_typed(item, one) for item, one in zip(items, value, strict=True))
+    if origin in (Mapping, dict):
+        return {key: _typed(items[1], one) for key, one in value.items()}
+    return value

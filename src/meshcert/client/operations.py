@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from meshcert.client.errors import ServerError
-from meshcert.client.meshes import mesh_document, mesh_from_document
+from meshcert.client.meshes import from_document, mesh_document
 from meshcert.client.uploads import MeshOrPath
 from meshcert.curving import CurveOptions, TriangulateOptions
 from meshcert.errors import OptionError
@@ -24,7 +24,6 @@ from meshcert.report import Report
 from meshcert.report.json import dumps
 
 Result = Report | RepairResult | Locations
-
 
 _OPTIONS: dict[str, type[Options]] = {
     "check": CheckOptions,
@@ -80,16 +79,16 @@ def _require_mesh_or_path(mesh: object) -> None:
         raise OptionError(f"expected a Mesh or the path of a file, not {type(mesh).__name__}")
 
 
-def _query(kind: type[Options], options: dict[str, Any]) -> dict[str, Any]:
+def _query(declared: type[Options], options: dict[str, Any]) -> dict[str, Any]:
     """Only what differs from the defaults, so that an older server understands it."""
-    names = [field.name for field in fields(kind)]
+    names = [field.name for field in fields(declared)]
     for name, value in options.items():
         if callable(value):
             raise OptionError(f"{name} is a function, which cannot be sent to a server")
         if name not in names:
             raise OptionError(f"a server has no option {name!r}; it has: {', '.join(names)}")
-    defaults = asdict(kind())
-    return {k: value for k, value in asdict(kind(**options)).items() if value != defaults[k]}
+    defaults = asdict(declared())
+    return {k: value for k, value in asdict(declared(**options)).items() if value != defaults[k]}
 
 
 def read_result(kind: str, body: bytes) -> Result:
@@ -101,7 +100,7 @@ def read_result(kind: str, body: bytes) -> Result:
         if kind == "locate":
             return Locations.from_json(body)
         data = orjson.loads(body)
-        mesh = mesh_from_document(data.pop("mesh"))
+        mesh = from_document(Mesh, data.pop("mesh"))
         return RepairResult.from_json(dumps(data), mesh)
 
 

@@ -85,11 +85,9 @@ def open_upload(
             return
         boundary = secrets.token_hex(16)
         tail = b"".join(b"\r\n" + _opening(boundary, name) + fields[name] for name in fields)
-        yield Upload(
-            *(label, file, size, f"multipart/form-data; boundary={boundary}", progress),
-            head=_opening(boundary, "file"),
-            tail=tail + f"\r\n--{boundary}--\r\n".encode(),
-        )
+        tail += f"\r\n--{boundary}--\r\n".encode()
+        media_type = f"multipart/form-data; boundary={boundary}"
+        yield Upload(label, file, size, media_type, progress, _opening(boundary, "file"), tail)
 
 
 def _opening(boundary: str, name: str) -> bytes:

@@ -1,4 +1,4 @@
-"""What the routes share: the caller, the service, and the way from a request to a job."""
+"""What the routes share: the caller, the queue, and the way from a request to a job."""
 
 import asyncio
 import time
@@ -37,16 +37,16 @@ Owner = Annotated[
 ]
 
 
-def service_of(request: Request) -> JobQueue:
-    service: JobQueue = request.app.state.service
-    return service
+def queue_of(request: Request) -> JobQueue:
+    queue: JobQueue = request.app.state.queue
+    return queue
 
 
 @asynccontextmanager
 async def incoming(
     request: Request,
     owner: str,
-    kind: Operation,
+    operation: Operation,
     options: dict[str, Any],
     name: str | None,
     source: Job | None = None,
@@ -55,21 +55,21 @@ async def incoming(
 
     The folder is removed if the block fails.
     """
-    service = service_of(request)
-    archive = service.archive
+    queue = queue_of(request)
+    archive = queue.archive
     draft = None
     try:
-        with service.place_in_queue():
+        with queue.place_in_queue():
             draft = archive.files.draft()
-            upload = await receive(request, draft, kind.files, service.settings)
+            upload = await receive(request, draft, operation.files, queue.settings)
             inputs = upload.inputs
             if source:
                 inputs = await _borrow(archive.folder(source), source, draft, inputs)
-            _require_inputs(kind, inputs)
+            _require_inputs(operation, inputs)
             name = name or upload.name or (source.name if source else "upload")
             name = name.replace("\\", "/").rpartition("/")[2][-_LONGEST_NAME:] or "upload"
-            job = Job(draft.name, owner, kind.name, name, options, inputs, time.time())
-            job.fingerprint = service.fingerprint(job)
+            job = Job(draft.name, owner, operation.name, name, options, inputs, time.time())
+            job.fingerprint = queue.fingerprint(job)
             if "no-cache" not in request.headers.get("cache-control", "").lower():
                 job = await archive.recall(job, draft)
         yield job, draft
@@ -92,12 +92,12 @@ async def _borrow(folder: Path, source: Job, draft: Path, inputs: dict[str, str]
     return {name: inputs[name] for name in inputs.keys() - _MESH_INPUTS} | borrowed
 
 
-def _require_inputs(kind: Operation, inputs: dict[str, str]) -> None:
+def _require_inputs(operation: Operation, inputs: dict[str, str]) -> None:
     if not inputs.keys() & _MESH_INPUTS:
         raise Failure(400, "the form has no field 'file'")
-    for name, required in kind.files.items():
+    for name, required in operation.files.items():
         if required and name not in inputs:
-            raise Failure(400, f"{kind.name} needs a multipart form with 'file' and {name!r}")
+            raise Failure(400, f"{operation.name} needs a multipart form with 'file' and {name!r}")
 
 
 def mesh_body(optional: Iterable[str], required: Iterable[str] = ()) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pydantic import Field
 from meshcert_service.api import query
 from meshcert_service.api.problems import documented
 from meshcert_service.api.responses import send, while_connected
-from meshcert_service.api.routes.common import Owner, incoming, mesh_body, service_of
+from meshcert_service.api.routes.common import Owner, incoming, mesh_body, queue_of
 from meshcert_service.api.routes.documents import JobDocument, JobList, file_answer
 from meshcert_service.jobs.store import Job, State
 from meshcert_service.workers.operations import OPERATIONS
@@ -21,7 +21,7 @@ _DOWNLOAD_PROBLEMS = documented(404, 409, 413, 429, 500, 503, 507)
 
 class _Listing(query.Strict):
     state: State | None = None
-    kind: query.KindName | None = None
+    kind: query.OperationName | None = None
     limit: int = Field(50, ge=1, le=500)
     before: str | None = Field(
         None, pattern=r"^[0-9]{1,12}\.[0-9]{1,20}-[0-9a-f]{32}$", description="A page's `next`"
@@ -40,7 +40,9 @@ class _Waiting(query.Strict):
     responses=documented(400, 404, 408, 409, 413, 415, 429, 503, 507),
     openapi_extra={
         "parameters": query.parameters([query.Submission, *map(query.options_model, OPERATIONS)]),
-        "requestBody": mesh_body(name for kind in OPERATIONS.values() for name in kind.files),
+        "requestBody": mesh_body(
+            name for operation in OPERATIONS.values() for name in operation.files
+        ),
     },
 )
 async def submit_job(
@@ -51,21 +53,21 @@ async def submit_job(
         str | None, Header(max_length=255, description="Repeat it to get the same job again")
     ] = None,
 ) -> JobDocument:
-    service = service_of(request)
+    queue = queue_of(request)
     asked = query.parse(query.Submission, request.query_params)
-    kind = OPERATIONS[asked.kind]
-    options = query.parse_options(kind, request.query_params, query.Submission)
-    source = None if asked.source is None else await service.get(owner, asked.source)
-    async with incoming(request, owner, kind, options, asked.name, source) as (job, draft):
+    operation = OPERATIONS[asked.kind]
+    options = query.parse_options(operation, request.query_params, query.Submission)
+    source = None if asked.source is None else await queue.get(owner, asked.source)
+    async with incoming(request, owner, operation, options, asked.name, source) as (job, draft):
         job.idempotency_key = idempotency_key or None
-        job = await service.submit(job, draft)
+        job = await queue.submit(job, draft)
     response.headers["Location"] = f"/v1/jobs/{job.id}"
     return _document(request, job)
 
 
 @router.get("/v1/jobs", summary="List the caller's jobs, newest first")
 async def list_jobs(request: Request, owner: Owner, asked: Annotated[_Listing, Query()]) -> JobList:
-    archive = service_of(request).archive
+    archive = queue_of(request).archive
     created, _, id = (asked.before or "").partition("-")
     before = (float(created or math.inf), id)
     jobs = await archive.ask(
@@ -80,22 +82,22 @@ async def list_jobs(request: Request, owner: Owner, asked: Annotated[_Listing, Q
 async def get_job(
     request: Request, owner: Owner, id: str, asked: Annotated[_Waiting, Query()]
 ) -> JobDocument:
-    return _document(request, await service_of(request).get(owner, id, min(asked.wait, 60)))
+    return _document(request, await queue_of(request).get(owner, id, min(asked.wait, 60)))
 
 
 @router.post("/v1/jobs/{id}/cancel", summary="Stop a job", responses=documented(404))
 async def cancel_job(request: Request, owner: Owner, id: str) -> JobDocument:
-    service = service_of(request)
-    await service.cancel(await service.get(owner, id))
-    return _document(request, await service.get(owner, id))
+    queue = queue_of(request)
+    await queue.cancel(await queue.get(owner, id))
+    return _document(request, await queue.get(owner, id))
 
 
 @router.delete(
     "/v1/jobs/{id}", summary="Stop a job and remove it", status_code=204, responses=documented(404)
 )
 async def delete_job(request: Request, owner: Owner, id: str) -> None:
-    service = service_of(request)
-    await service.delete(await service.get(owner, id))
+    queue = queue_of(request)
+    await queue.delete(await queue.get(owner, id))
 
 
 @router.get(
@@ -138,13 +140,13 @@ async def _download(
     asked: query.ReportQuery | query.MeshQuery | query.ResultQuery,
     label: str | None,
 ) -> Response:
-    service = service_of(request)
-    job = await service.get(owner, id)
+    queue = queue_of(request)
+    job = await queue.get(owner, id)
     answer = await while_connected(
-        request, service.download(job, asked.download(OPERATIONS[job.kind]))
+        request, queue.download(job, asked.download(OPERATIONS[job.kind]))
     )
     return send(request, answer, label or job.kind)
 
 
 def _document(request: Request, job: Job) -> JobDocument:
-    return JobDocument.model_validate(vars(job) | {"progress": service_of(request).progress(job)})
+    return JobDocument.model_validate(vars(job) | {"progress": queue_of(request).progress(job)})

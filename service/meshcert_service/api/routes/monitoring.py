@@ -11,7 +11,7 @@ from meshcert.quality import MEASURES
 from meshcert_service import metrics
 from meshcert_service.api.problems import documented
 from meshcert_service.api.query import MESH_FORMATS, REPORT_FORMATS
-from meshcert_service.api.routes.common import Owner, service_of
+from meshcert_service.api.routes.common import Owner, queue_of
 from meshcert_service.failures import Failure
 from meshcert_service.workers.operations import OPERATIONS
 from meshcert_service.workers.pool import stopping
@@ -38,25 +38,25 @@ class Info(BaseModel):
 
 @router.get("/healthz", summary="Whether the server can work", responses=documented(503))
 async def health(request: Request) -> dict[str, str]:
-    service = service_of(request)
-    if service.stopping:
+    queue = queue_of(request)
+    if queue.stopping:
         raise stopping()
-    if not service.pool.healthy:
+    if not queue.pool.healthy:
         raise Failure(503, "no worker can start; the log says why")
     return {"status": "ok"}
 
 
 @router.get("/v1/info", summary="What the server offers", responses=documented(401, 403))
 async def info(request: Request, owner: Owner) -> Info:
-    service = service_of(request)
-    *large, _ = service.pool.about
-    limits = {name: getattr(service.settings, name) for name in _LIMITS}
+    queue = queue_of(request)
+    *large, _ = queue.pool.about
+    limits = {name: getattr(queue.settings, name) for name in _LIMITS}
     return Info(
         version=__version__,
         backend=large[0]["backend"],
         device="; ".join(dict.fromkeys(worker["device"] for worker in large)),
         workers=len(large),
-        cluster=bool(service.settings.cluster),
+        cluster=bool(queue.settings.cluster),
         tokens=request.app.state.access.has_tokens,
         kinds=list(OPERATIONS),
         measures=list(MEASURES),
@@ -65,7 +65,7 @@ async def info(request: Request, owner: Owner) -> Info:
             "report": list(REPORT_FORMATS),
             "mesh": list(MESH_FORMATS),
         },
-        limits=limits | {"job_memory": service.pool.memory},
+        limits=limits | {"job_memory": queue.pool.memory},
     )
 
 
@@ -76,9 +76,9 @@ async def info(request: Request, owner: Owner) -> Info:
     responses=documented(401, 403),
 )
 async def get_metrics(request: Request, owner: Owner) -> Response:
-    service = service_of(request)
-    metrics.QUEUE.set(service.queue_length)
-    metrics.STORED.set(service.archive.store.used)
-    metrics.WORKERS.labels("idle").set(service.pool.idle)
-    metrics.WORKERS.labels("busy").set(service.pool.busy)
+    queue = queue_of(request)
+    metrics.QUEUE.set(queue.queue_length)
+    metrics.STORED.set(queue.archive.store.used)
+    metrics.WORKERS.labels("idle").set(queue.pool.idle)
+    metrics.WORKERS.labels("busy").set(queue.pool.busy)
     return Response(generate_latest(metrics.REGISTRY), media_type="text/plain; version=0.0.4")

@@ -9,7 +9,7 @@ from meshcert.options import CheckOptions
 from meshcert_service import web
 from meshcert_service.api import query
 from meshcert_service.api.responses import send, while_connected
-from meshcert_service.api.routes.common import Owner, service_of
+from meshcert_service.api.routes.common import Owner, queue_of
 from meshcert_service.failures import Failure
 from meshcert_service.workers.downloads import Download
 from meshcert_service.workers.operations import OPERATIONS
@@ -37,9 +37,9 @@ async def get_scene(
     request: Request, owner: Owner, id: str, asked: Annotated[_SceneQuery, Query()]
 ) -> Response:
     measures = CheckOptions(measures=(asked.measure,) if asked.measure else ()).measures
-    service = service_of(request)
-    job = await service.get(owner, id)
+    queue = queue_of(request)
+    job = await queue.get(owner, id)
     if not OPERATIONS[job.kind].certifies:
         raise Failure(404, f"a {job.kind} job has no picture, only a result")
     download = Download(f"{web.__name__}.scene:write", {"measures": measures})
-    return send(request, await while_connected(request, service.download(job, download)), "view")
+    return send(request, await while_connected(request, queue.download(job, download)), "view")
