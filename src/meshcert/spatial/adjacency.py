@@ -52,6 +52,12 @@ class FacetMatch:
         firsts: Ints = np.cumsum([0, *map(len, self.blocks)])
         return firsts[block] + row
 
+    def vertices(self, number: int) -> Ints:
+        """The vertices of one facet, wound outwards."""
+        block, row, place = (int(index[0]) for index in self.locate(np.array([number])))
+        own = self.blocks[block]
+        return own.cells[row, list(element_type(own.type).cell.facets[place])]
+
     def cells(self, numbers: Ints) -> Iterator[tuple[ElementType, Ints, Ints]]:
         """These facets as elements, wound outwards: each type, its facets' numbers and nodes."""
         numbers = np.sort(numbers)

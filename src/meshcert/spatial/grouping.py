@@ -28,6 +28,12 @@ class Groups:
     def firsts(self) -> Ints:
         return self.members[self.starts]
 
+    def spread(self, values: Ints) -> Ints:
+        """For each row, the value of its group. Every row must be in one."""
+        each = np.empty(len(self.members), dtype=np.int64)
+        each[self.members] = np.repeat(values, self.sizes)
+        return each
+
     def where(self, chosen: Bools) -> "Groups":
         """The chosen groups, by their first members."""
         starts, sizes = self.starts[chosen], self.sizes[chosen]
@@ -39,10 +45,8 @@ class Groups:
 
     def varied(self, values: NDArray[Any]) -> Bools:
         """Whether each group's members differ in their `values`."""
-        if not len(self):
-            return np.zeros(0, dtype=bool)
         own = values[self.members]
-        changes = np.concatenate([[False], own[1:] != own[:-1]])
+        changes = own != np.roll(own, 1)
         changes[self.starts] = False
         varied: Bools = np.logical_or.reduceat(changes, self.starts)
         return varied

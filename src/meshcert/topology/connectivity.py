@@ -62,7 +62,7 @@ def facet_faults(match: FacetMatch, reporter: Reporter, in_space: bool) -> list[
         (f"{facet} is", f"{facet}s are", f"shared by more than two elements{why}"),
         severe=not in_space,
         elements=map(match.elements, crowded),
-        nodes=(facet_vertices(match, group[0]) for group in crowded),
+        nodes=(match.vertices(group[0]) for group in crowded),
     )
     alike = _by_first(match.pairs[~match.opposed])
     why = "their normals point to opposite sides" if in_space else "one is mirrored or they overlap"
@@ -72,14 +72,8 @@ def facet_faults(match: FacetMatch, reporter: Reporter, in_space: bool) -> list[
         ("pair of neighbours disagrees", "pairs of neighbours disagree", f"on orientation: {why}."),
         severe=True,
         elements=map(match.elements, alike),
-        nodes=(facet_vertices(match, pair[0]) for pair in alike),
+        nodes=(match.vertices(pair[0]) for pair in alike),
     )
-
-
-def facet_vertices(match: FacetMatch, number: int) -> Ints:
-    block, row, place = (int(index[0]) for index in match.locate(np.array([number])))
-    own = match.blocks[block]
-    return own.cells[row, list(element_type(own.type).cell.facets[place])]
 
 
 def _by_first(pairs: Ints) -> Ints:
@@ -133,7 +127,7 @@ def face_node_faults(match: FacetMatch, reporter: Reporter) -> list[Fault]:
         ("face has", "faces have", "different inner nodes in neighbouring elements."),
         severe=True,
         elements=map(match.elements, unlike),
-        nodes=(facet_vertices(match, pair[0]) for pair in unlike),
+        nodes=(match.vertices(pair[0]) for pair in unlike),
     )
 
 

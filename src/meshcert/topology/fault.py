@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -55,5 +56,5 @@ class Reporter:
         return [Fault(code, message, int(count), severe, *named)]
 
     def _named(self, cases: Iterable[Ints], ids: Ints | None) -> tuple[tuple[int, ...], ...]:
-        first = (rows for _, rows in zip(range(self.limit), cases, strict=False))
+        first = islice(cases, self.limit)
         return tuple(tuple((rows if ids is None else ids[rows]).tolist()) for rows in first)

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.elements import ElementType, control_points, element_type
-from meshcert.elements import jacobian_matrix as gradient
-from meshcert.elements import map_points as image
+from meshcert.elements import ElementType, control_points, element_type, jacobian_matrix, map_points
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import TRI
 from meshcert.mesh import Block
@@ -55,10 +53,7 @@ def coincident_nodes(points: Floats, rows: Ints, scale: Floats, part: Ints) -> G
     one, rank = np.nonzero(gaps <= reach[:, None])
     other = nearest[one, rank]
     close = gaps[one, rank] <= reach[other]
-    label = np.empty(len(rows), dtype=np.int64)
-    label[exact.members] = np.repeat(
-        components(len(distinct), one[close], other[close]), exact.sizes
-    )
+    label = exact.spread(components(len(distinct), one[close], other[close]))
     groups = group_rows([label, part[rows]])
     groups = groups.where(groups.sizes > 1)
     return Groups(rows[groups.members], groups.starts, groups.sizes)
@@ -123,12 +118,13 @@ def _within(tree: Any, centre: Floats, radius: Floats) -> Iterator[tuple[Ints, I
 def _distances(face: ElementType, nodes: Floats, enough: Floats) -> Floats:
     """From the origin to each facet, by Gauss-Newton steps that stay on the facet."""
     starts = _starts(face)
-    gaps = _length(image(face, nodes, starts))
-    at, least = starts[gaps.argmin(axis=1)], gaps.min(axis=1)
+    gaps = _length(map_points(face, nodes, starts))
+    at = starts[gaps.argmin(axis=1)]
+    least: Floats = gaps.min(axis=1)
     active = np.arange(len(nodes))
-    gap = image(face, nodes, at[:, None])[:, 0]
+    gap = map_points(face, nodes, at[:, None])[:, 0]
     for _ in range(_NEWTON_STEPS):
-        slopes = gradient(face, nodes, at[:, None])[:, 0]
+        slopes = jacobian_matrix(face, nodes, at[:, None])[:, 0]
         normal = np.swapaxes(slopes, 1, 2) @ slopes
         # A little damping carries the step over a collapsed corner.
         damping = 1e-14 * np.trace(normal, axis1=1, axis2=2) + 1e-300
@@ -137,15 +133,14 @@ def _distances(face: ElementType, nodes: Floats, enough: Floats) -> Floats:
         at = np.clip(at - step, 0, 1)
         if face.cell is TRI:
             at /= np.maximum(at.sum(axis=1, keepdims=True), 1)
-        gap = image(face, nodes, at[:, None])[:, 0]
+        gap = map_points(face, nodes, at[:, None])[:, 0]
         length = _length(gap)
         going = (length > enough[active]) & (length < 0.9 * least[active])
         least[active] = np.minimum(least[active], length)
         active, nodes, at, gap = active[going], nodes[going], at[going], gap[going]
         if not len(active):
             break
-    distances: Floats = least
-    return distances
+    return least
 
 
 @cache

@@ -7,7 +7,6 @@ import numpy as np
 from meshcert.arrays import Floats, Ints
 from meshcert.spatial.adjacency import ABSENT, FacetMatch, facet_key
 from meshcert.spatial.grouping import group_rows
-from meshcert.topology.connectivity import facet_vertices
 from meshcert.topology.fault import Fault, Reporter
 
 # Volume over the cube of the longest edge; a regular tetrahedron has 0.118.
@@ -41,7 +40,7 @@ def split_faults(match: FacetMatch, reporter: Reporter, hanging: Ints) -> list[F
             match.elements(np.append(quads[-1, q], triangles[-1, halves[halves[:, q] >= 0, q]]))
             for q in split
         ),
-        nodes=(facet_vertices(match, number) for number in quads[-1, split]),
+        nodes=map(match.vertices, quads[-1, split]),
     )
 
     vertices, sides = _tetrahedra(triangles)
@@ -65,9 +64,8 @@ def _find(triangles: Ints, wanted: Ints) -> Ints:
     """The triangle that has each (3, n) set of sorted vertices, or -1."""
     count = triangles.shape[1]
     groups = group_rows(list(np.hstack([triangles[:3], wanted])))
-    first = np.empty(len(groups.members), dtype=np.int64)
-    first[groups.members] = np.repeat(groups.firsts, groups.sizes)
-    return np.where(first[count:] < count, first[count:], -1)
+    first = groups.spread(groups.firsts)[count:]
+    return np.where(first < count, first, -1)
 
 
 def _tetrahedra(triangles: Ints) -> tuple[Ints, Ints]:
