@@ -14,7 +14,7 @@ from grids import shaken_grid
 from meshcert import Block, Mesh, Report, Status, WriteWarning
 from meshcert.cli.output import plain_warnings
 from meshcert.elements import element_type, map_points
-from meshcert.export import FORMATS, write_report
+from meshcert.export import FORMATS, write_report, write_stream
 from support.mesh_samples import DATA, FLIPPED
 from support.written import beside, curved, gmsh_nodes_of, vtk_arrays, vtk_grid, vtk_location
 
@@ -218,9 +218,9 @@ def test_a_large_report_is_streamed(monkeypatch, suffix):
     mesh = shaken_grid("hex8", 10_000)
     block = replace(mesh.blocks[0], ids=mesh.blocks[0].ids + 1)
     report, pipe = meshcert.check(Mesh(mesh.points, [block]), max_defects=1), Pipe()
-    FORMATS[suffix](Pipe(), report, True)
+    write_stream(Pipe(), report, suffix, only_invalid=True)
     tracemalloc.start()
-    FORMATS[suffix](pipe, report, False)
+    write_stream(pipe, report, suffix)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < pipe.size / 3

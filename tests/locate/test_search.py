@@ -1,7 +1,5 @@
 """Points mapped forward through curved meshes come back."""
 
-from importlib import import_module
-
 import numpy as np
 import pytest
 
@@ -17,7 +15,6 @@ from meshcert.spatial.tree import BoxTree
 SHAPES = ["tri6", "quad9", "tet10", "hex27", "prism18", "pyramid14"]
 TYPES = [t.name for t in element_types() if t.dimension > 1 and t.order <= 3 and not t.refusal]
 TYPES += ["tri66", "quad121", "tet84", "hex125", "prism75", "pyramid55"]
-block_search = import_module("meshcert.spatial.containment")
 
 
 def pyramid_grid(name, side, shake):
@@ -90,7 +87,7 @@ def facet_points(mesh, count):
 @pytest.fixture
 def newton_fails(monkeypatch):
     """Leave every point to subdivision."""
-    monkeypatch.setattr(import_module("meshcert.spatial.newton"), "_ITERATIONS", 0)
+    monkeypatch.setattr("meshcert.spatial.newton._ITERATIONS", 0)
 
 
 @pytest.mark.parametrize("name", TYPES)
@@ -178,8 +175,8 @@ def test_the_batch_does_not_matter(name, monkeypatch):
         alone = meshcert.locate(mesh, points[[row]])
         assert alone.element[0] == together.element[row]
         np.testing.assert_array_equal(alone.reference[0], together.reference[row])
-    monkeypatch.setattr(block_search, "_CANDIDATES_AT_ONCE", 150)
-    monkeypatch.setattr(import_module("meshcert.spatial.subdivision"), "_NUMBERS_AT_ONCE", 20_000)
+    monkeypatch.setattr("meshcert.spatial.containment._CANDIDATES_AT_ONCE", 150)
+    monkeypatch.setattr("meshcert.spatial.subdivision._NUMBERS_AT_ONCE", 20_000)
     backwards = meshcert.locate(mesh, points[::-1])
     np.testing.assert_array_equal(backwards.element[::-1], together.element)
     np.testing.assert_array_equal(backwards.reference[::-1], together.reference)

@@ -140,7 +140,7 @@ def parse_options(
             f"unknown parameter {unknown[0]!r}; {operation.name} takes {', '.join(known)}"
         )
     values = parse(model, query).model_dump()
-    Where.of(values)
+    Where.of(values)  # Only to validate: a worker, not the server, resolves the back end.
     return values | vars(operation.options.of(values))
 
 

@@ -68,7 +68,7 @@ def _warm_up() -> dict[str, Any]:
     backend = get_backend()
     with suppress(meshcert.BackendError):
         report = meshcert.check(str(files("meshcert") / "data" / "ring.msh"))
-        export.FORMATS[".json"](io.BytesIO(), report, False)
+        export.write_stream(io.BytesIO(), report, ".json")
     slow = probe("cpu").problem if backend.name == "numpy" else None
     return {"backend": backend.name, "device": backend.device, "problem": slow}
 

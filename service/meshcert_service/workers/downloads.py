@@ -37,16 +37,11 @@ class Download:
 
 
 def report(stream: BinaryIO, job: JobFolder, format: str, blocks: bool, only_invalid: bool) -> str:
-    if format == "html":
-        from meshcert.export import html
-
-        html.write(stream, job.report, only_invalid, job.name)
-    elif format != "json":
-        export.FORMATS[f".{format}"](stream, job.report, only_invalid)
-    elif blocks:
-        export.FORMATS[".json"](stream, job.bare_report, only_invalid)
-    else:
+    if format == "json" and not blocks:
         stream.write(dumps(document(job.bare_report, blocks=False)))
+    else:
+        shown = job.bare_report if format == "json" else job.report
+        export.write_stream(stream, shown, f".{format}", only_invalid, job.name)
     return f".{format}"
 
 

@@ -11,7 +11,7 @@ from meshcert.formats import LimitError, Limits, read_upload
 from meshcert.report import BlockReport
 from meshcert.report.json import document, dumps
 from meshcert_service.workers import bundles
-from meshcert_service.workers.json_mesh import looks_like_json, read_json_mesh
+from meshcert_service.workers.json_mesh import opens_with, read_json_mesh
 
 # The uploaded mesh has the second name if the request declared it to be JSON.
 MESH_FILE, JSON_FILE = "file", "file.json"
@@ -61,7 +61,7 @@ class JobFolder:
         return self.draft / name if (self.draft / name).exists() else self.path / name
 
     def is_json(self, field: str = MESH_FILE) -> bool:
-        return not (self.path / field).exists() or looks_like_json(self.path / field)
+        return not (self.path / field).exists() or opens_with(self.path / field, b"{")
 
     def read_upload(self, field: str = MESH_FILE) -> Mesh:
         file = self.path / field

@@ -9,15 +9,16 @@ from meshcert import FormatError, Mesh, RepairResult, Report, locate
 from meshcert.backends import get_backend
 from meshcert.backends.cluster import ClusterBackend
 from meshcert.check import Progress, run_check
-from meshcert.cli.repair_result import as_written
 from meshcert.curving import run_curve, run_triangulate
 from meshcert.formats import patch
 from meshcert.locate import read_points
 from meshcert.proof.batch import Backend
 from meshcert.repair import run_repair
 from meshcert.repair.result import result_document
+from meshcert.repair.written import as_written
 from meshcert_service.workers.downloads import write_warnings
 from meshcert_service.workers.folders import MESH_FILE, PATCHED_FILE, JobFolder, Outcome
+from meshcert_service.workers.json_mesh import opens_with
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,7 @@ def triangulate(work: Work) -> Outcome:
 
 def locate_points(work: Work) -> Outcome:
     path = work.folder.path / "points"
-    data = path.read_bytes()
-    is_json = data[:256].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
-    points = _json(path) if is_json else read_points(data)
+    points = _json(path) if opens_with(path, b"[") else read_points(path.read_bytes())
     found = locate(work.mesh, points, **vars(work.options))
     summary = {"points": len(found), "found": int(found.inside.sum())}
     return Outcome(summary, details={"result": vars(found)})

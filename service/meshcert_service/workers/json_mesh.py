@@ -38,9 +38,10 @@ def _validator() -> TypeAdapter[dict[str, Any]]:
     return TypeAdapter(object_type("Mesh", members, required={"points"}))
 
 
-def looks_like_json(path: Path) -> bool:
+def opens_with(path: Path, bracket: bytes) -> bool:
+    """How JSON is told from other files."""
     with path.open("rb") as file:
-        return file.read(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+        return file.read(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(bracket)
 
 
 def read_json_mesh(path: Path) -> Mesh:

@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     elif where.engine.name == "numpy" and where.backend == "auto":
         warn(f"using the slow numpy back end: {probe('cpu').problem}")
 
-    status, shown = 0, False
+    status, gap = 0, False
     for name in args.files:
         try:
             report = _check(name, client, options)
@@ -74,8 +74,8 @@ def run(args: argparse.Namespace) -> int:
             write(json_line(name, document(report)), sys.stdout)
         else:
             lines = summary_lines(name, report, vars(args).get("max_defects", _WORST_SHOWN))
-            say(*([""] if shown else []), *lines)
-            shown = True
+            say(*([""] if gap else []), *lines)
+            gap = True
         if args.output:
             if report.mesh is None and args.output.suffix.lower() != ".json":
                 report = replace(report, mesh=read(name))
@@ -100,6 +100,6 @@ def _check(name: str, client: "Client | None", options: dict[str, Any]) -> Repor
     with ProgressBar(name) as bar:
         if client:
             # Progress costs a job and its polling, so it is asked for only where it shows.
-            shown = bar.update if sys.stderr.isatty() else None
-            return client.check(name, upload_progress=shown, progress=shown, **options)
+            progress = bar.update if sys.stderr.isatty() else None
+            return client.check(name, upload_progress=progress, progress=progress, **options)
         return check(name, progress=bar.update, **options)

@@ -18,19 +18,19 @@ Flags: TypeAlias = argparse._ActionsContainer
 def add_options(parser: argparse.ArgumentParser, title: str, options: type[Options]) -> Flags:
     """A flag for each field. Its value is stored under the field's name, and only if given."""
     group = parser.add_argument_group(title, argument_default=argparse.SUPPRESS)
-    for one in fields(options):
-        settings = {"dest": one.name, **one.metadata}
+    for field in fields(options):
+        settings = {"dest": field.name, **field.metadata}
         del settings["clean"]
-        flag = settings.pop("flag", f"--{one.name.replace('_', '-')}")
-        inner = [kind for kind in get_args(one.type) if kind is not NoneType] or [one.type]
-        if one.type is bool:
-            settings["action"] = "store_false" if one.default else "store_true"
-            if one.default:
+        flag = settings.pop("flag", f"--{field.name.replace('_', '-')}")
+        inner = [hint for hint in get_args(field.type) if hint is not NoneType] or [field.type]
+        if field.type is bool:
+            settings["action"] = "store_false" if field.default else "store_true"
+            if field.default:
                 flag, settings["help"] = f"--no-{flag[2:]}", f"do not {settings['help']}"
-        elif get_origin(one.type) is not tuple:
-            listed = get_origin(one.type) is Literal
+        elif get_origin(field.type) is not tuple:
+            listed = get_origin(field.type) is Literal
             settings |= {"choices": inner} if listed else {"type": inner[0]}
-            settings["help"] += f"; default: {one.default}" if one.default else ""
+            settings["help"] += f"; default: {field.default}" if field.default else ""
         elif settings.pop("commas", True):
             settings |= {"action": "extend", "type": _ids if inner[0] is int else _words}
             settings["help"] += "; repeat it, or put commas between"

@@ -38,7 +38,7 @@ class Client:
     def __init__(
         self, url: str, token: str | None = None, *, timeout: float | None = None, retries: int = 8
     ) -> None:
-        Deadline(timeout)
+        Deadline(timeout)  # Refuses a bad one now, and not at the first call.
         self._connection, self._timeout = Connection(url, token, retries), timeout
 
     def check(self, mesh: MeshOrPath, **options: Any) -> Report:

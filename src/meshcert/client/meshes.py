@@ -10,6 +10,8 @@ from meshcert.mesh import Mesh, require_finite
 
 T = TypeVar("T")
 
+_type_hints = cache(get_type_hints)
+
 
 def mesh_document(mesh: Mesh) -> dict[str, Any]:
     # The arrays are the caller's, who may have changed them; JSON would turn NaN into null.
@@ -24,9 +26,8 @@ def from_document(record: type[T], data: Mapping[str, Any]) -> T:
     return record(**{name: _typed(hints[name], data[name]) for name in hints if name in data})
 
 
-@cache
 def field_types(record: Any) -> dict[str, Any]:
-    hints = get_type_hints(record)
+    hints = _type_hints(record)
     return {field.name: hints[field.name] for field in fields(record)}
 
 

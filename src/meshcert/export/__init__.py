@@ -1,7 +1,6 @@
 """Reports as files that other programs open."""
 
 import os
-from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
@@ -12,22 +11,8 @@ from meshcert.report import Report
 
 __all__ = ["write_report"]
 
-Exporter = Callable[[BinaryIO, Report, bool], None]
-
-
-def _from_module(name: str) -> Exporter:
-    """The `write` of a module, which is imported on first use."""
-
-    def write(stream: BinaryIO, report: Report, only_invalid: bool) -> None:
-        import_module(f"{__name__}.{name}").write(stream, report, only_invalid)
-
-    return write
-
-
-# By suffix: `(stream, report, only_invalid)`. Each writes forwards only, a piece at a time.
-FORMATS: dict[str, Exporter] = {
-    f".{name}": _from_module(name) for name in ("json", "csv", "vtu", "msh", "inp", "npz", "html")
-}
+# Each has a module here, imported on first use, whose `write` goes forwards only, piece by piece.
+FORMATS = (".json", ".csv", ".vtu", ".msh", ".inp", ".npz", ".html")
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
@@ -45,11 +30,12 @@ def write_report(
     `name` is what a web page calls the mesh.
     """
     require_writable(path)
-    suffix = Path(path).suffix.lower()
     with replacing(path) as stream:
-        if suffix == ".html":
-            from meshcert.export import html
+        write_stream(stream, report, Path(path).suffix.lower(), only_invalid, name)
 
-            html.write(stream, report, only_invalid, name)
-        else:
-            FORMATS[suffix](stream, report, only_invalid)
+
+def write_stream(
+    stream: BinaryIO, report: Report, suffix: str, only_invalid: bool = False, name: str = ""
+) -> None:
+    title = {"name": name} if suffix == ".html" else {}
+    import_module(__name__ + suffix).write(stream, report, only_invalid, **title)

@@ -6,7 +6,13 @@ from typing import BinaryIO
 import numpy as np
 
 from meshcert.arrays import Floats
-from meshcert.export.results import chosen_blocks, chosen_elements, chosen_rows, columns, sources
+from meshcert.export.results import (
+    chosen_blocks,
+    chosen_elements,
+    chosen_rows,
+    columns,
+    source_blocks,
+)
 from meshcert.formats.core.losses import combinations
 from meshcert.formats.core.numerals import chunks, fields, join
 from meshcert.proof.status import Status
@@ -19,7 +25,7 @@ _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 def write(stream: BinaryIO, report: Report, only_invalid: bool) -> None:
     blocks = chosen_blocks(report, only_invalid)
     numbers = {name: values for name, values in columns(blocks).items() if name != "status"}
-    originals = sources(report)
+    originals = source_blocks(report)
     texts = [block.part or "" for block in blocks]
     texts += [name for block in originals or () for name in block.groups]
     # Without the mark, Excel reads UTF-8 as its own code page.

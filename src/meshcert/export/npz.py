@@ -24,11 +24,11 @@ def write(stream: BinaryIO, report: Report, only_invalid: bool) -> None:
     }
     with zipfile.ZipFile(stream, "w") as archive:
         for name, pieces in arrays.items():
-            kind = np.result_type(*{piece.dtype for piece in pieces} or {np.dtype(np.int64)})
+            dtype = np.result_type(*{piece.dtype for piece in pieces} or {np.dtype(np.int64)})
             shape = (sum(map(len, pieces)),)
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                header = {"descr": kind.str, "fortran_order": False, "shape": shape}
+                header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
                 np.lib.format.write_array_header_1_0(member, header)
                 for piece in pieces:
                     for rows in chunks(len(piece)):
-                        member.write(piece[rows].astype(kind).tobytes())
+                        member.write(piece[rows].astype(dtype).tobytes())

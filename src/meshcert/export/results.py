@@ -36,7 +36,7 @@ def columns(blocks: list[BlockReport]) -> dict[str, list[NDArray[Any]]]:
     }
 
 
-def sources(report: Report) -> list[Block] | None:
+def source_blocks(report: Report) -> list[Block] | None:
     """The mesh's block for each of the report's, or None if the report has no mesh."""
     if report.mesh is None:
         return None
@@ -52,7 +52,7 @@ def sources(report: Report) -> list[Block] | None:
 
 def chosen_mesh(report: Report, only_invalid: bool) -> tuple[Mesh, dict[str, list[NDArray[Any]]]]:
     """The chosen elements as a mesh with no empty block, and `columns` for its blocks."""
-    results, originals = chosen_blocks(report, only_invalid), sources(report)
+    results, originals = chosen_blocks(report, only_invalid), source_blocks(report)
     if report.mesh is None or originals is None:
         raise FormatError("this format holds the mesh, and the report has none")
     blocks = [
@@ -76,22 +76,20 @@ def chosen_mesh(report: Report, only_invalid: bool) -> tuple[Mesh, dict[str, lis
 
 
 def chosen_elements(block: Block, rows: Ints | slice) -> Block:
+    block = replace(block, role=None, shell=False)
     if isinstance(rows, slice):
-        return replace(block, role=None, shell=False)
+        return block
     groups = {name: np.flatnonzero(np.isin(rows, own)) for name, own in block.groups.items()}
     groups = {name: members for name, members in groups.items() if len(members)}
-    return Block(block.type, block.cells[rows], block.ids[rows], part=block.part, groups=groups)
+    return replace(block, cells=block.cells[rows], ids=block.ids[rows], groups=groups)
 
 
 def _subset(block: BlockReport, rows: Ints | slice) -> BlockReport:
-    return replace(
-        block,
-        ids=block.ids[rows],
-        status=block.status[rows],
-        j_min=None if block.j_min is None else block.j_min[rows],
-        j_max=None if block.j_max is None else block.j_max[rows],
-        measures={name: values[rows] for name, values in block.measures.items()},
-    )
+    """Each array of a `BlockReport` has a row for each element."""
+    arrays: dict[str, Any] = {
+        k: v[rows] for k, v in vars(block).items() if isinstance(v, np.ndarray)
+    }
+    return replace(block, **arrays, measures={k: v[rows] for k, v in block.measures.items()})
 
 
 def _quantities(block: BlockReport) -> dict[str, NDArray[Any]]:

@@ -31,15 +31,15 @@ def interpolate(
     mesh = as_mesh(mesh)
     field = _field(values, len(mesh.points))
     found = locate(mesh, points, serendipity=serendipity)
-    kind = np.complex128 if field.dtype.kind == "c" else np.float64
-    result = np.full((len(found), *field.shape[1:]), np.nan, dtype=kind)
+    dtype = np.complex128 if field.dtype.kind == "c" else np.float64
+    result = np.full((len(found), *field.shape[1:]), np.nan, dtype=dtype)
     for number in np.unique(found.block[found.inside]):
         block, held = mesh.blocks[number], np.flatnonzero(found.block == number)
         element = element_type(block.type, serendipity)
         step = max(_VALUES_AT_ONCE // (element.node_count * max(field[0].size, 1)), 1)
         for rows in np.split(held, range(step, len(held), step)):
             weights = shape_functions(element, found.reference[rows])
-            nodal = field[block.cells[found.element[rows]]].astype(kind)
+            nodal = field[block.cells[found.element[rows]]].astype(dtype)
             result[rows] = np.einsum("pn,pn...->p...", weights, nodal)
     return result
 

@@ -79,9 +79,9 @@ def _searched_blocks(mesh: Mesh) -> dict[int, Block]:
     for block in blocks.values():
         require_nodes(mesh, block)
     if dimension < 2 or (dimension == 2 and not is_planar(mesh)):
-        kind = "is a surface in space" if dimension == 2 else "has no planar or solid elements"
+        fault = "is a surface in space" if dimension == 2 else "has no planar or solid elements"
         raise MeshError(
-            f"points can be located in a solid mesh or one in a plane z = const; this one {kind}"
+            f"points can be located in a solid mesh or one in a plane z = const; this one {fault}"
         )
     if max(-mesh.points.min(), mesh.points.max()) > _LARGEST:
         raise MeshError(f"cannot locate points in a mesh with coordinates past {_LARGEST}")

@@ -14,7 +14,7 @@ router = APIRouter(tags=["work"])
 
 def _add_route(operation: Operation) -> None:
     shape = query.ANSWERS[operation.answer]
-    models = [query.Naming, query.options_model(operation.name), shape]
+    models = (query.Naming, query.options_model(operation.name), shape)
     required = [name for name, needed in operation.files.items() if needed]
 
     @router.post(

@@ -25,12 +25,7 @@ function bounds(points, axes = WORLD_AXES) {
 
 /** A function that moves and scales points as it takes these into the cube from -1 to 1. */
 function frameOf(points) {
-  const [low, high] = points.length
-    ? bounds(points)
-    : [
-        [0, 0, 0],
-        [0, 0, 0],
-      ];
+  const [low, high] = bounds(points.length ? points : [0, 0, 0]);
   const centre = low.map((x, k) => x / 2 + high[k] / 2);
   const scale = Math.max(...minus(high, centre)) || 1;
   return (given) => Float64Array.from(given).map((x, i) => (x - centre[i % 3]) / scale);

@@ -18,8 +18,9 @@ class Overlay {
     Object.assign(this.pen, {
       font: `12px ${getComputedStyle(document.body).fontFamily}`,
       lineJoin: "round",
+      textAlign: "center",
+      textBaseline: "middle",
     });
-    Object.assign(this.pen, { textAlign: "center", textBaseline: "middle" });
   }
 
   shape(trace, { fill, stroke, width = 1, dash = [] }) {

@@ -2,6 +2,14 @@
 // The WebGL calls: buffers, the colours of elements, and passes.
 
 const ATTRIBUTE_SIZES = { high: 3, low: 3, normal: 3, border: 4, owner: 1, jacobian: 1 };
+const PASS_DEFAULTS = {
+  roles: Object.values(ROLE),
+  paint: PAINT.element,
+  writesDepth: true,
+  writesColour: true,
+  opacity: 1,
+  side: 0,
+};
 
 class Renderer {
   constructor(gl) {
@@ -106,13 +114,8 @@ class Renderer {
   pass(meshes, options) {
     const gl = this.gl;
     const { roles, paint, depth, flat, writesDepth, writesColour, ...floats } = {
-      ...{
-        roles: Object.values(ROLE),
-        paint: PAINT.element,
-        writesDepth: true,
-        writesColour: true,
-      },
-      ...{ opacity: 1, edges: 1, edgeWidth: devicePixelRatio / 2, lit: 1, side: 0 },
+      ...PASS_DEFAULTS,
+      edgeWidth: devicePixelRatio / 2,
       ...options,
     };
     const { width, height, pose } = this.camera;

@@ -48,7 +48,7 @@ class Stage {
     Object.assign(this, { scene, points: this.frame(scene.points), closeup: null, flight: null });
     this.places = elementPlaces(scene.whole, this.points);
     this.uploadScene();
-    this.measure();
+    this.matchCanvasSize();
     if (!keepView) this.camera.pose = this.overview();
   }
 
@@ -127,7 +127,7 @@ class Stage {
     return { yaw: Math.atan2(y, x) + tilt, pitch: pitch + (pitch > 0.8 ? -tilt : tilt) };
   }
 
-  measure() {
+  matchCanvasSize() {
     const { clientWidth, clientHeight } = this.canvas;
     Object.assign(this.camera, { width: clientWidth || 1, height: clientHeight || 1 });
     const [width, height] = [this.camera.width, this.camera.height].map((size) =>
@@ -161,7 +161,7 @@ class Stage {
 
   draw() {
     if (!this.renderer) return;
-    this.measure();
+    this.matchCanvasSize();
     this.renderer.begin(this.camera);
     this.overlay.begin();
     if (this.closeup) {
