@@ -7,86 +7,55 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from meshcert.check import check
-    from meshcert.client import Client, ServerError
-    from meshcert.curving import curve, triangulate
+    from meshcert.check import check as check
+    from meshcert.client import Client as Client, ServerError as ServerError
+    from meshcert.curving import curve as curve, triangulate as triangulate
     from meshcert.errors import (
-        BackendError,
-        ElementTypeError,
-        FormatError,
-        MeshcertError,
-        MeshError,
-        OptionError,
+        BackendError as BackendError,
+        ElementTypeError as ElementTypeError,
+        FormatError as FormatError,
+        MeshcertError as MeshcertError,
+        MeshError as MeshError,
+        OptionError as OptionError,
     )
-    from meshcert.formats import LimitError, Limits, WriteWarning, read, write
-    from meshcert.locate import Locations, interpolate, locate
-    from meshcert.mesh import Block, Mesh, Note
-    from meshcert.proof.status import Status
-    from meshcert.repair import RepairResult, repair
-    from meshcert.report import BlockReport, Defect, Report
+    from meshcert.formats import (
+        LimitError as LimitError,
+        Limits as Limits,
+        WriteWarning as WriteWarning,
+        read as read,
+        write as write,
+    )
+    from meshcert.locate import Locations as Locations, interpolate as interpolate, locate as locate
+    from meshcert.mesh import Block as Block, Mesh as Mesh, Note as Note
+    from meshcert.proof.status import Status as Status
+    from meshcert.repair import RepairResult as RepairResult, repair as repair
+    from meshcert.report import BlockReport as BlockReport, Defect as Defect, Report as Report
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "BackendError",
-    "Block",
-    "BlockReport",
-    "Client",
-    "Defect",
-    "ElementTypeError",
-    "FormatError",
-    "LimitError",
-    "Limits",
-    "Locations",
-    "Mesh",
-    "MeshError",
-    "MeshcertError",
-    "Note",
-    "OptionError",
-    "RepairResult",
-    "Report",
-    "ServerError",
-    "Status",
-    "WriteWarning",
-    "check",
-    "curve",
-    "interpolate",
-    "locate",
-    "read",
-    "repair",
-    "triangulate",
-    "write",
-]
-
 _NAMES_BY_MODULE = {
-    "check": ("check",),
-    "client": ("Client", "ServerError"),
-    "curving": ("curve", "triangulate"),
-    "errors": (
-        "BackendError",
-        "ElementTypeError",
-        "FormatError",
-        "MeshcertError",
-        "MeshError",
-        "OptionError",
-    ),
-    "formats": ("LimitError", "Limits", "WriteWarning", "read", "write"),
-    "locate": ("Locations", "interpolate", "locate"),
-    "mesh": ("Block", "Mesh", "Note"),
-    "repair": ("RepairResult", "repair"),
-    "report": ("BlockReport", "Defect", "Report"),
-    "proof.status": ("Status",),
+    "check": "check",
+    "client": "Client ServerError",
+    "curving": "curve triangulate",
+    "errors": "BackendError ElementTypeError FormatError MeshcertError MeshError OptionError",
+    "formats": "LimitError Limits WriteWarning read write",
+    "locate": "Locations interpolate locate",
+    "mesh": "Block Mesh Note",
+    "proof.status": "Status",
+    "repair": "RepairResult repair",
+    "report": "BlockReport Defect Report",
 }
+_MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
+__all__ = sorted(_MODULES)
 
 
 class _Package(ModuleType):
     """Imports each name on first use, so that a command loads only what it runs."""
 
     def __getattr__(self, name: str) -> object:
-        for module, names in _NAMES_BY_MODULE.items():
-            if name in names:
-                value = vars(self)[name] = getattr(import_module(f"meshcert.{module}"), name)
-                return value
+        if name in _MODULES:
+            value = vars(self)[name] = getattr(import_module(f"meshcert.{_MODULES[name]}"), name)
+            return value
         if name.isidentifier() and not name.startswith("_") and find_spec(f"meshcert.{name}"):
             return import_module(f"meshcert.{name}")
         raise AttributeError(f"module 'meshcert' has no attribute {name!r}")

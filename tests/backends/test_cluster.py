@@ -12,8 +12,7 @@ import pytest
 import meshcert
 from grids import shaken_grid
 from meshcert.backends import Batch
-from meshcert.backends.cluster import backend as cluster_backend
-from meshcert.backends.cluster import pieces
+from meshcert.backends.cluster import backend as cluster_backend, pieces
 from meshcert.cli import main
 from meshcert.elements import element_type
 from support.mesh_samples import DATA

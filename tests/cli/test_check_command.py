@@ -10,8 +10,7 @@ import pytest
 import meshcert
 from meshcert import Report
 from meshcert.backends import Probe, probe
-from meshcert.cli import check as command
-from meshcert.cli import main
+from meshcert.cli import check as command, main
 from meshcert.options import CheckOptions
 from support.mesh_samples import BAD, DATA, FLIPPED, SQUARE, TANGLED
 

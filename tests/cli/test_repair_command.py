@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import meshcert
-from meshcert.cli import main
-from meshcert.cli import repair as command
+from meshcert.cli import main, repair as command
 from meshcert.repair import RepairOptions
 from meshcert.repair.written import as_written
 from support.mesh_samples import FLIPPED

@@ -8,8 +8,7 @@ import pytest
 
 import meshcert
 from meshcert.elements import element_type
-from meshcert.formats import meshio as other
-from meshcert.formats import read_upload
+from meshcert.formats import meshio as other, read_upload
 from support.reading import assert_survives_damage
 
 pytest.importorskip("meshio")

@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 import meshcert
-from meshcert.elements import element_type, jacobian_matrix, map_points
-from meshcert.elements import shape_functions as q1_values
-from meshcert.elements import shape_gradients as q1_gradients
+from meshcert.elements import (
+    element_type,
+    jacobian_matrix,
+    map_points,
+    shape_functions as q1_values,
+    shape_gradients as q1_gradients,
+)
 from meshcert.errors import MeshcertError, MeshError
 from meshcert.pseudo import associated_parallelotope, basis
 from meshcert.pseudo.families import FAMILIES
