@@ -159,15 +159,25 @@ MC_FN bool solve_quadratic_edge(const int* faces, int patch_mask, int mask, cons
   return true;
 }
 
+struct Patch {
+  int offset, top;  // where it lies in the arena, and where the free part begins
+  unsigned char mask, depth, move;
+};
+
+// How far a search may go, the patches that wait, and the moves that led to the present one. A team
+// has one, which its first thread writes. The teams of a GPU keep theirs off the stack.
+template <class Team>
+struct Trail {
+  static constexpr int kDepth = kMaxDepth, kSplits = kMaxSplits;
+  Patch pending[kDepth];
+  unsigned char path[kDepth + 1];
+  MC_FN explicit Trail(Team) {}
+};
+
 // The polynomial stands at the start of `arena`, which is plan.arena_size() long and is used up.
 template <class Team>
 MC_COLD Minimum minimise(const Plan& plan, double* arena, Goal goal, Team team) {
-  struct Patch {
-    int offset, top;  // where it lies in the arena, and where the free part begins
-    unsigned char mask, depth, move;
-  };
-  Patch pending[kMaxDepth];
-  unsigned char path[kMaxDepth + 1];
+  Trail<Team> trail(team);
   int waiting = 0;
   const int* faces = plan.faces();
   Patch patch = {0, plan.coefficients(), (unsigned char)plan.cell_mask(), 0, 0};
@@ -184,7 +194,7 @@ MC_COLD Minimum minimise(const Plan& plan, double* arena, Goal goal, Team team) 
       for (int i = 0; i < face->corner_count; ++i) best = lesser(best, values[corners[i]]);
       if (goal.wants_place && best < found.high && best <= goal.error) {
         while (values[*corners] != best) ++corners;
-        locate_corner(plan, path + 1, patch.depth, support[*corners], found.at);
+        locate_corner(plan, trail.path + 1, patch.depth, support[*corners], found.at);
       }
       found.high = best;
     }
@@ -192,7 +202,7 @@ MC_COLD Minimum minimise(const Plan& plan, double* arena, Goal goal, Team team) 
 
     const int mask = survey(values, support, face->size, cutoff, found.low, team);
     if (mask && !solve_quadratic_edge(faces, patch.mask, mask, values, goal, patch.depth, found)) {
-      if (found.splits < kMaxSplits && patch.depth < kMaxDepth &&
+      if (found.splits < Trail<Team>::kSplits && patch.depth < Trail<Team>::kDepth &&
           patch.top + 2 * face->size <= plan.arena_size()) {
         if (mask != patch.mask) {
           const int* rows = faces + faces[face->rows_on + mask];
@@ -225,12 +235,17 @@ MC_COLD Minimum minimise(const Plan& plan, double* arena, Goal goal, Team team) 
         const int far_offset = patch.top;
         patch.top += face->size;
         ++patch.depth;
-        Patch& later = pending[waiting++] = patch;
+        Patch later = patch;
         const int near_move = cut->near << 3 | cut->far, far_move = cut->far << 3 | cut->near;
         later.offset = near_first ? far_offset : patch.offset;
         later.move = near_first ? far_move : near_move;
         patch.offset = near_first ? patch.offset : far_offset;
-        path[patch.depth] = near_first ? near_move : far_move;
+        if (team.rank() == 0) {
+          trail.pending[waiting] = later;
+          trail.path[patch.depth] = near_first ? near_move : far_move;
+        }
+        team.sync();
+        ++waiting;
         new_corners = true;
         continue;
       }
@@ -238,8 +253,8 @@ MC_COLD Minimum minimise(const Plan& plan, double* arena, Goal goal, Team team) 
     }
     team.sync();
     if (!waiting) break;
-    patch = pending[--waiting];
-    path[patch.depth] = patch.move;
+    patch = trail.pending[--waiting];
+    if (team.rank() == 0) trail.path[patch.depth] = patch.move;
     // Its corners are those of its parent and of its twin.
     new_corners = false;
   }

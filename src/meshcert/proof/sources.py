@@ -50,18 +50,18 @@ def host_source() -> str:
     """What native/lanes.cpp includes."""
     entries = " ".join(f'X({struct_name(name)}, "{name}")' for name in UNROLLED_TYPES)
     structs = "".join(map(unrolled_struct, UNROLLED_TYPES))
-    return f"{_shared_source()}{structs}#define MC_FOR_UNROLLED_TYPES(X) {entries}\n"
+    return f"{shared_source()}{structs}#define MC_FOR_UNROLLED_TYPES(X) {entries}\n"
 
 
 def device_source(coordinates: int, unrolled_type: str | None) -> str:
     """One CUDA module. Without an unrolled type it serves every type, through its plan."""
-    text = f"{_shared_source()}#define MC_COORDINATES {coordinates}\n"
+    text = f"{shared_source()}#define MC_COORDINATES {coordinates}\n"
     if unrolled_type:
         text += f"{unrolled_struct(unrolled_type)}#define MC_TYPE {struct_name(unrolled_type)}\n"
-    return text + _file("device.cu")
+    return text + kernel_file("device.cu")
 
 
-def _file(name: str) -> str:
+def kernel_file(name: str) -> str:
     # A wheel holds the folder inside the package; a checkout, at its top.
     package = Path(__file__).resolve().parents[1]
     folder = (
@@ -70,14 +70,16 @@ def _file(name: str) -> str:
     return (folder / name).read_text(encoding="utf-8")
 
 
-def _shared_source() -> str:
+def shared_source() -> str:
     constants = [
         f"constexpr double k{name} = {value.hex()};\n"
         if isinstance(value, float)
         else f"constexpr int k{name} = {value};\n"
         for name, value in _CONSTANTS.items()
     ]
-    return "".join([_file("prelude.h"), *constants, _plan_struct(), *map(_file, HEADERS)])
+    return "".join(
+        [kernel_file("prelude.h"), *constants, _plan_struct(), *map(kernel_file, HEADERS)]
+    )
 
 
 def _plan_struct() -> str:
