@@ -14,7 +14,6 @@ from meshcert.elements.cells import PYRAMID, TRI
 from meshcert.elements.derivatives import jacobian_basis
 from meshcert.elements.products import folded_jacobian, straight_direction
 from meshcert.proof.rounding import UNIT, rounding
-from meshcert.proof.status import Status
 from meshcert.quality.net import signed, wedge
 from meshcert.quality.polynomials import multinomials
 from meshcert.quality.slices import Slice
@@ -36,10 +35,9 @@ def scaled_jacobian(part: Slice) -> Floats:
     scale = np.abs(jacobian_basis(straight).evaluate(centre) @ coefficients)
     error += 64 * UNIT * np.abs(coefficients).max(axis=0)
     least = _least_jacobian(part)
-    valid = part.verdicts.status[part.rows] == Status.valid
     above = np.maximum(least, 0) / (scale + error) * (1 - 8 * UNIT)
     below = np.where(scale > error, least / (scale - error) * (1 + 8 * UNIT), np.nan)
-    return np.where(valid | (least >= 0), above, below)
+    return np.where(part.valid | (least >= 0), above, below)
 
 
 def _least_jacobian(part: Slice) -> Floats:

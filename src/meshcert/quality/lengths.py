@@ -15,6 +15,10 @@ def squares(vectors: Floats) -> Floats:
     return total
 
 
+def lengths(vectors: Floats) -> Floats:
+    return np.sqrt(squares(vectors))
+
+
 def diameter(nodes: Floats) -> Floats:
     farthest = [squares(nodes[:k] - nodes[k]).max(axis=0) for k in range(1, len(nodes))]
     longest: Floats = np.sqrt(np.max(farthest, axis=0))
@@ -22,7 +26,7 @@ def diameter(nodes: Floats) -> Floats:
 
 
 @cache
-def _edge_nodes(element: ElementType) -> Ints:
+def edge_nodes(element: ElementType) -> Ints:
     """(edges, order + 1): the nodes along each edge."""
     place = {node: index for index, node in enumerate(element.lattice)}
     vertices, p = np.array(element.cell.vertices), element.order
@@ -34,19 +38,13 @@ def _edge_nodes(element: ElementType) -> Ints:
     )
 
 
-def edge_lengths(element: ElementType, nodes: Floats) -> Floats:
-    """(edges, n) lengths of the broken lines through each edge's nodes."""
-    steps = np.diff(nodes[_edge_nodes(element)], axis=1)
-    lengths: Floats = np.sqrt(squares(steps)).sum(axis=1)
-    return lengths
-
-
 def size(part: Slice) -> Floats:
     scaled: Floats = np.ldexp(diameter(part.nodes), part.exponent)
     return scaled
 
 
 def aspect_ratio(part: Slice) -> Floats:
-    lengths = edge_lengths(part.element, part.nodes)
-    shortest = lengths.min(axis=0)
-    return np.where(shortest > 0, lengths.max(axis=0) / shortest, np.inf)
+    """Each edge counts as the broken line through its nodes."""
+    edges = lengths(np.diff(part.nodes[edge_nodes(part.element)], axis=1)).sum(axis=1)
+    shortest = edges.min(axis=0)
+    return np.where(shortest > 0, edges.max(axis=0) / shortest, np.inf)

@@ -12,7 +12,7 @@ from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import PYRAMID
 from meshcert.elements.products import cross, dot
 from meshcert.elements.spaces import control_basis
-from meshcert.quality.lengths import squares
+from meshcert.quality.lengths import lengths
 
 Step = tuple[int, ...]
 
@@ -50,7 +50,7 @@ def spans(points: Floats, simplices: Ints) -> Floats:
 
 def signed(spanned: Floats, direction: Floats) -> Floats:
     """The lengths of vectors, negative for those that oppose `direction`."""
-    return np.where(dot(spanned, direction) < 0, -1, 1) * np.sqrt(squares(spanned))
+    return np.where(dot(spanned, direction) < 0, -1, 1) * lengths(spanned)
 
 
 def _small_simplices(dimension: int, order: int) -> list[list[Step]]:
@@ -103,6 +103,6 @@ def net(element: ElementType) -> Net:
         return kept
 
     if element.cell is PYRAMID:
-        facets = facets[squares(spans(at[..., None], facets))[:, 0] > 1e-24]
+        facets = facets[lengths(spans(at[..., None], facets))[:, 0] > 1e-12]
     straight = shape_functions(find_type(element.cell, 1), at)
     return Net(oriented(corners), oriented(centres), facets, straight)

@@ -17,7 +17,7 @@ from meshcert.elements.cells import HEX, QUAD, Cell
 from meshcert.elements.functions import checkable_type, node_array
 from meshcert.elements.products import cross, dot
 from meshcert.errors import ElementTypeError, OptionError
-from meshcert.quality.lengths import squares
+from meshcert.quality.lengths import lengths, squares
 from meshcert.quality.net import wedge
 from meshcert.quality.slices import Slice, normalise
 
@@ -47,7 +47,7 @@ def face_warp(element: ElementType | str, nodes: ArrayLike) -> Floats:
     warp = np.zeros((len(a), a.shape[-1]))
     if vertices.shape[1] == 3:
         normal = cross(c - a, d - b)
-        scale = np.sqrt(squares(normal)) * (np.sqrt(squares(c - a)) + np.sqrt(squares(d - b))) / 2
+        scale = lengths(normal) * (lengths(c - a) + lengths(d - b)) / 2
         np.divide(np.abs(dot(normal, b - a)), scale, out=warp, where=scale != 0)
     return warp.T.reshape(*leading, len(warp))
 
@@ -64,7 +64,7 @@ def is_regular(element: ElementType | str, nodes: ArrayLike, *, sigma: float = i
         axes = _modes(cell, vertices)[0]
         diagonals = np.tensordot(list(product((-1, 1), repeat=len(axes))), axes, axes=1)
         # The dual of an axis is as long as one over the half height across it.
-        ratio = np.sqrt(squares(diagonals).max(axis=0) * squares(_duals(axes)).max(axis=0))
+        ratio = lengths(diagonals).max(axis=0) * lengths(_duals(axes)).max(axis=0)
         regular: Bools = (_total(_parameters(cell, vertices)) < 1) & (ratio <= sigma)
     return regular.reshape(leading)
 

@@ -19,7 +19,6 @@ from meshcert.elements.bernstein import Basis
 from meshcert.elements.derivatives import jacobian_basis
 from meshcert.proof.faces import whole_cell
 from meshcert.proof.rounding import UNIT
-from meshcert.proof.status import Status
 from meshcert.quality.gradients import jacobian_and_error, stretches
 from meshcert.quality.ideals import IDEALS, Form
 from meshcert.quality.polynomials import common_basis, subdivide, terms_per_pass
@@ -93,13 +92,12 @@ def _ratios(jacobian: Floats, square: Floats, dimension: int) -> Floats:
 def _least(part: Slice, forms: Sequence[Form], enclose: Enclose) -> Floats:
     """The bound for each valid element, and 0 for the others."""
     element = part.element
-    valid = part.verdicts.status[part.rows] == Status.valid
-    result = np.where(valid, 1.0, 0.0)
+    result = np.where(part.valid, 1.0, 0.0)
     if element.dimension == 1:
         return result
     squared = [one.basis.times(one.basis) for form in forms for one in stretches(element, form)]
     basis = common_basis([jacobian_basis(element), *squared])
-    rows, step = np.flatnonzero(valid), max(_COEFFICIENTS_AT_ONCE // len(basis), 1)
+    rows, step = np.flatnonzero(part.valid), max(_COEFFICIENTS_AT_ONCE // len(basis), 1)
     for start in range(0, len(rows), step):
         own = rows[start : start + step]
         nodes = part.nodes if len(own) == len(part) else part.nodes.take(own, axis=2)

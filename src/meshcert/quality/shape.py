@@ -9,9 +9,8 @@ from meshcert.elements import ElementType
 from meshcert.elements.cells import PYRAMID
 from meshcert.elements.products import straight_direction
 from meshcert.elements.spaces import control_basis
-from meshcert.proof.status import Status
 from meshcert.quality.ideals import IDEALS
-from meshcert.quality.lengths import diameter, squares
+from meshcert.quality.lengths import diameter, lengths
 from meshcert.quality.net import net, signed, spans
 from meshcert.quality.slices import Slice
 
@@ -19,23 +18,21 @@ from meshcert.quality.slices import Slice
 def shape(part: Slice) -> Floats:
     """Volume over diameter times surface, relative to the ideal; 0 unless the element is valid."""
     element = part.element
-    valid = part.verdicts.status[part.rows] == Status.valid
     if element.dimension == 1:
-        return np.where(valid, 1.0, 0.0)
+        return np.where(part.valid, 1.0, 0.0)
     nodes, control = _ideal(element)
     ratio = _ratio(element, part.nodes, part.control) / _ratio(element, nodes, control)
-    return np.where(valid & (ratio > 0), np.minimum(ratio, 1), 0)
+    return np.where(part.valid & (ratio > 0), np.minimum(ratio, 1), 0)
 
 
 def bezier_distortion(part: Slice) -> Floats:
     """How far the net's small simplices are from those of the straight element, in measure."""
     if part.element.order == 1:
         return np.zeros(len(part))
-    own = net(part.element)
-    vertices = part.nodes[: own.straight.shape[1]]
-    straight = spans(np.tensordot(own.straight, vertices, axes=1), own.corners)
-    change = np.sqrt(squares(spans(part.control, own.corners) - straight)).sum(axis=0)
-    return np.where(change > 0, change / np.sqrt(squares(straight)).sum(axis=0), 0)
+    corners = net(part.element).corners
+    straight = spans(_straight_net(part.element, part.nodes), corners)
+    change = lengths(spans(part.control, corners) - straight).sum(axis=0)
+    return np.where(change > 0, change / lengths(straight).sum(axis=0), 0)
 
 
 @cache
@@ -43,10 +40,12 @@ def _ideal(element: ElementType) -> tuple[Floats, Floats]:
     """The nodes and the control points of the ideal element, as a batch of one."""
     directions, lengths = zip(*IDEALS[element.cell.name].frame, strict=True)
     to_ideal = np.linalg.solve(np.array(directions), np.diag(np.sqrt(lengths)))
-    nodes = element.reference_nodes @ to_ideal
-    return nodes[..., None], (net(element).straight @ nodes[: len(element.cell.vertices)])[
-        ..., None
-    ]
+    nodes = (element.reference_nodes @ to_ideal)[..., None]
+    return nodes, _straight_net(element, nodes)
+
+
+def _straight_net(element: ElementType, nodes: Floats) -> Floats:
+    return np.tensordot(net(element).straight, nodes[: len(element.cell.vertices)], axes=1)
 
 
 @cache
@@ -61,7 +60,7 @@ def _pieces(element: ElementType, nodes: Floats, points: Floats) -> tuple[Floats
     spanned = spans(points, np.concatenate([own.corners, own.centres]))
     flat = spanned.shape[1] == 1
     volumes = spanned[:, 0] if flat else signed(spanned, straight_direction(element, nodes))
-    return volumes, np.sqrt(squares(spans(points, own.facets)))
+    return volumes, lengths(spans(points, own.facets))
 
 
 def _ratio(element: ElementType, nodes: Floats, control: Floats) -> Floats:

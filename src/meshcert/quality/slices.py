@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from meshcert.arrays import Floats, Ints
+from meshcert.arrays import Bools, Floats, Ints
 from meshcert.elements import ElementType
 from meshcert.elements.products import rounded_control_matrix
 from meshcert.elements.spaces import control_basis
 from meshcert.proof.batch import Advance, Batch, Verdicts, missing_point_error
+from meshcert.proof.status import Status
 
 _CONTROL_POINTS_AT_ONCE = 1 << 16
 
@@ -30,6 +31,11 @@ class Slice:
     @property
     def element(self) -> ElementType:
         return self.batch.element
+
+    @property
+    def valid(self) -> Bools:
+        proven: Bools = self.verdicts.status[self.rows] == Status.valid
+        return proven
 
     @property
     def nodes(self) -> Floats:
