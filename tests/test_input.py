@@ -105,3 +105,12 @@ def test_read_only_arrays(backend):
     mesh = mesh_of("hex8", [straight("hex8"), -straight("hex8")])
     mesh.points.flags.writeable = mesh.blocks[0].cells.flags.writeable = False
     assert run_check(mesh, CheckOptions(), backend).summary.invalid == 1
+
+
+@pytest.mark.parametrize("lost", [np.longdouble(2) ** -60, np.longdouble(2) ** 2000])
+def test_points_that_would_lose_bits_are_refused(lost):
+    points = np.array([[0, 0], [1, 0], [0, 1]], dtype=np.longdouble)
+    assert meshcert.check(Mesh(points, {"tri3": [[0, 1, 2]]})).valid
+    points[1, 0] += lost
+    with pytest.raises(MeshError, match="more digits than doubles"):
+        Mesh(points, {"tri3": [[0, 1, 2]]})

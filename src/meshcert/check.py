@@ -7,28 +7,25 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from meshcert.arrays import Floats, Ints
-from meshcert.backends import Backend, Batch, Verdicts, certify, get_backend
-from meshcert.device import as_given, to_host
+from meshcert.arrays import Floats
+from meshcert.backends import Backend, get_backend
 from meshcert.elements.catalogue import Serendipity, element_type
 from meshcert.errors import MeshError
 from meshcert.formats import MeshLike, as_mesh
-from meshcert.mesh import Block, Mesh, Note, checked_blocks, signed_points
-from meshcert.options import CheckOptions, Orientation, Where
+from meshcert.mesh import Block, Mesh, Note, checked_blocks
+from meshcert.options import CheckOptions, Where
+from meshcert.orientation import Orientation, families, in_frame
 from meshcert.proof.batch import Advance
-from meshcert.proof.status import Status
+from meshcert.proof.float_mode import default_float_mode
 from meshcert.quality import measure_block
 from meshcert.report import BlockReport, Report
-from meshcert.report.defects import Checked, worst_defects
-from meshcert.report.notes import REVERSED, check_notes
+from meshcert.report.defects import worst_defects
+from meshcert.report.notes import check_notes
 from meshcert.report.summary import gate, summarise
+from meshcert.report.verdicts import Checked, Judge
 
 if TYPE_CHECKING:
     from meshcert.topology import Fault
-
-_NODES_AT_ONCE = 1 << 20
 
 Progress = Callable[[int, int], None]
 
@@ -44,7 +41,7 @@ def check(
     serendipity: Serendipity = "symmetric",
     max_defects: int = CheckOptions.max_defects,
     fail_below: Mapping[str, float] | None = None,
-    orientation: Orientation = "positive",
+    orientation: Orientation = "auto",
     accept_degenerate: bool = False,
     topology: bool = False,
     cluster: str | None = None,
@@ -60,14 +57,15 @@ def check(
     serendipity: "gmsh" takes tri9, tri12, tet16 and tet22 as Gmsh defines them.
     max_defects: how many of the worst elements `report.defects` lists.
     fail_below: measure to threshold; an element below it makes `report.passed` false.
-    orientation: "any" accepts a mesh that is clockwise, or mirrored, throughout.
+    orientation: the winding to demand. "auto" is that of the file's solver; "positive"; "any", one
+        winding throughout; "mixed", either winding, element by element, if no neighbours fold.
     accept_degenerate: collapsed and quarter-point elements do not make `report.valid` false.
     topology: also look for faults of conformity between elements.
     cluster: the address of a Dask scheduler, whose workers each resolve `backend`.
     progress: called with (elements done, elements in all); an exception from it ends the check.
     """
     options, where = CheckOptions.of(locals()), Where.of(locals())
-    with _opened(backend, cluster) as engine:
+    with default_float_mode(), _opened(backend, cluster) as engine:
         return run_check(as_mesh(mesh), options, engine, where.threads, progress)
 
 
@@ -79,6 +77,7 @@ def _opened(backend: str, cluster: str | None) -> AbstractContextManager[Backend
     return ClusterBackend(cluster, backend)
 
 
+@default_float_mode()
 def run_check(
     mesh: Mesh,
     options: CheckOptions,
@@ -89,7 +88,6 @@ def run_check(
     """`check`, for callers that hold its options as one value."""
     started = time.perf_counter()
     blocks, skipped, unchecked, notes = _select(mesh, options)
-    points = _points_for(backend, mesh)
     total, done = sum(map(len, blocks)), 0
 
     def advance(count: int) -> None:
@@ -98,14 +96,17 @@ def run_check(
         if progress:
             progress(done, total)
 
-    checked = _check_blocks(blocks, points, options, backend, threads, advance)
-    counts = sum((one.counts for one in checked), np.zeros(len(Status)))
-    if options.orientation == "any" and counts[Status.inverted] > counts[Status.valid]:
-        # Mirroring the points is exact, and turns every sign.
-        points, total = to_host(points) * [-1, 1, 1][: points.shape[1]], 2 * total
-        checked = _check_blocks(blocks, points, options, backend, threads, advance)
-        notes.append(REVERSED)
-    checked = [_with_measures(one, options.needed_measures, advance) for one in checked]
+    def expect(count: int) -> None:
+        nonlocal total
+        total += count
+
+    judge = Judge(mesh, options, backend, threads, advance, expect)
+    checked = [
+        one for own in families(mesh, blocks, options.orientation) for one in judge.judge(own)
+    ]
+    checked.sort(key=lambda one: blocks.index(one.block))
+    for one in checked:
+        one.measures = _measures(mesh, one, options.needed_measures, advance)
 
     summary = summarise(checked, skipped, unchecked)
     return Report(
@@ -113,7 +114,7 @@ def run_check(
         backend=backend.name,
         summary=summary,
         blocks=tuple(_block_report(mesh, one) for one in checked),
-        defects=worst_defects(mesh, checked, options.max_defects),
+        defects=worst_defects(mesh, checked, options.max_defects),  # type: ignore[arg-type]
         notes=(*mesh.notes, *notes, *check_notes(mesh, checked, summary, options, backend)),
         serendipity=options.serendipity,
         gates=tuple(gate(checked, *t, options.max_defects) for t in options.thresholds.items()),
@@ -123,61 +124,17 @@ def run_check(
     )
 
 
-def _points_for(backend: Backend, mesh: Mesh) -> Floats:
-    """The signed points; those on a GPU stay there if they need no change."""
-    given: Floats = as_given(mesh, "points")
-    stay = backend.name == "cuda" and given.shape[1] == mesh.dimension
-    return given if stay else signed_points(mesh)
-
-
-def _check_blocks(
-    blocks: Sequence[Block],
-    points: Floats,
-    options: CheckOptions,
-    backend: Backend,
-    threads: int | None,
-    advance: Advance,
-) -> list[Checked]:
-    checked = []
-    uploads: dict[int, object] = {}
-    keep = None if options.accept_degenerate else options.max_defects
-    for block in blocks:
-        element = element_type(block.type, options.serendipity)
-        cells = as_given(block, "cells") if backend.name == "cuda" else block.cells
-        batch = Batch(
-            element, points, cells, options.bounds, options.tolerance, threads, uploads, keep
-        )
-        verdicts = certify(backend, batch, advance)
-        accepted = (
-            _by_design(batch, verdicts) if options.accept_degenerate else np.zeros(0, np.int64)
-        )
-        checked.append(Checked(block, batch, verdicts, {}, accepted))
-    return checked
-
-
-def _by_design(batch: Batch, verdicts: Verdicts) -> Ints:
-    from meshcert.diagnosis import degenerate_by_design
-
-    rows = np.flatnonzero(verdicts.status == Status.degenerate)
-    parts = np.array_split(rows, len(rows) * batch.element.node_count // _NODES_AT_ONCE + 1)
-    return np.concatenate(
-        [
-            p[degenerate_by_design(batch.element, batch.points[batch.cells[p]])] if len(p) else p
-            for p in parts
-        ]
-    )
-
-
-def _with_measures(checked: Checked, names: Sequence[str], advance: Advance) -> Checked:
-    if checked.verdicts.ratio is None:
-        return checked
+def _measures(
+    mesh: Mesh, one: Checked, names: Sequence[str], advance: Advance
+) -> dict[str, Floats]:
+    if one.verdicts.ratio is None:
+        return {}
     more = {}
     if set(names) - {"jacobian_ratio"}:
-        batch = replace(
-            checked.batch, points=to_host(checked.batch.points), cells=checked.block.cells
-        )
-        more = measure_block(names, batch, checked.verdicts, advance)
-    return replace(checked, measures={"jacobian_ratio": checked.verdicts.ratio, **more})
+        points, cells = in_frame(mesh.points, one.block.cells, one.axes, one.reversed)
+        batch = replace(one.batch, points=points, cells=cells)
+        more = measure_block(names, batch, one.verdicts, advance)
+    return {"jacobian_ratio": one.verdicts.ratio, **more}
 
 
 def _topology(mesh: Mesh, options: CheckOptions) -> "tuple[Fault, ...] | None":
@@ -212,7 +169,9 @@ def _select(
             unchecked[unread.type] += unread.count
             reasons[unread.type] = unread.reason
     if not blocks and not unchecked:
-        raise MeshError("the mesh holds no line, surface or solid element to check")
+        listed = ", ".join(f"{count} {name}" for name, count in skipped.items())
+        left = f": its elements have no Jacobian ({listed})" if skipped else ""
+        raise MeshError(f"the mesh holds no line, surface or solid element to check{left}")
     notes = [
         Note("unchecked", f"{count} {name} elements could not be checked: {reasons[name]}.")
         for name, count in unchecked.items()
@@ -231,4 +190,6 @@ def _block_report(mesh: Mesh, checked: Checked) -> BlockReport:
         measures=checked.measures,
         part=block.part,
         source=mesh.blocks.index(block),
+        axes=checked.axes,
+        reversed=checked.reversed,
     )

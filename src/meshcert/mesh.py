@@ -7,14 +7,14 @@ from typing import Any, Literal, TypeAlias, cast, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meshcert.arrays import Floats, Ints
+from meshcert.arrays import Bools, Floats, Ints
 from meshcert.device import HostView, OnDevice, as_given, on_device
 from meshcert.elements import element_type
 from meshcert.errors import MeshError
 
 # A mesh whose z varies by less than this, relative to its width, lies in a plane z = const:
 # files carry such noise, and a surface's own normals would hide its inverted elements.
-_PLANAR_NOISE = 1e-7
+PLANAR_NOISE = 1e-7
 
 # What a solver takes elements for. A "surface" carries no load: it is rigid, or marks a boundary.
 Role: TypeAlias = Literal["solid", "plane", "axisymmetric", "shell", "surface", "line"]
@@ -46,9 +46,11 @@ class Solver:
     """What the program that a file is written for demands of a mesh, and what it allows.
 
     joins_nodes: it may join separate nodes by contact, ties and springs, which are not read.
+    either_winding: it takes a mirrored element as readily as any other.
     """
 
     joins_nodes: bool = False
+    either_winding: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ class Block:
     ids: (n,) the file's own element ids; 0, 1, 2, ... through the mesh if there was no file.
     part: the instance or mesh within which the ids are unique, where a file has several.
     role: what the file's solver takes them for, or None if the file does not say.
-    shell: short for role="shell". Shells are checked even beside solids.
+    shell: short for role="shell".
     groups: group name to the sorted rows of `cells` that belong to it.
     """
 
@@ -184,9 +186,9 @@ setattr(Mesh, "points", HostView("points"))  # noqa: B010
 
 
 def checked_blocks(mesh: Mesh) -> list[Block]:
-    """The blocks that a check covers: those of the highest dimension, and shells."""
-    dimension = mesh.dimension
-    return [b for b in mesh.blocks if len(b) and (b.dimension == dimension or b.shell)]
+    """The blocks that a check covers: those of the highest dimension, and those that bear load."""
+    dimension, loaded = mesh.dimension, ("shell", "plane", "axisymmetric")
+    return [b for b in mesh.blocks if len(b) and (b.dimension == dimension or b.role in loaded)]
 
 
 def is_planar(mesh: Mesh) -> bool:
@@ -196,27 +198,17 @@ def is_planar(mesh: Mesh) -> bool:
     points = mesh.points
     if points.shape[1] == 2 or (points[:, 2] == points[0, 2]).all():
         return True
-    x, y, z = _half_widths(mesh) or (0, 0, 1)
-    return z <= _PLANAR_NOISE * min(x, y)
+    used = points[used_points(mesh, checked_blocks(mesh))]
+    x, y, z = np.ptp(used / 2, axis=0) if len(used) else (0, 0, 1)
+    return bool(z <= PLANAR_NOISE * min(x, y))
 
 
-def is_upright(mesh: Mesh) -> bool:
-    """Whether the mesh is made of triangles and quadrilaterals in one plane x or y = const."""
-    if mesh.dimension != 2 or mesh.points.shape[1] == 2:
-        return False
-    x, y, z = _half_widths(mesh) or (1, 1, 0)
-    return min(x, y) <= _PLANAR_NOISE * min(max(x, y), z)
-
-
-def _half_widths(mesh: Mesh) -> tuple[float, ...]:
-    """Along each axis, of the nodes that checked elements use. Empty if there are none."""
+def used_points(mesh: Mesh, blocks: Iterable[Block]) -> Bools:
     used = np.zeros(len(mesh.points), dtype=bool)
-    for block in checked_blocks(mesh):
+    for block in blocks:
         require_nodes(mesh, block)
         used[block.cells] = True
-    if not used.any():
-        return ()
-    return tuple(float(np.ptp(mesh.points[used, axis] / 2)) for axis in range(3))
+    return used
 
 
 def signed_points(mesh: Mesh) -> Floats:
@@ -291,7 +283,14 @@ def _reals(points: ArrayLike) -> Floats:
         raise MeshError(f"the points must be real numbers, not {array.dtype}")
     if array.dtype.kind != "f" and array.size and max(-int(array.min()), array.max()) > 2**53:
         raise MeshError("the points hold integers past 2**53, which doubles would round")
-    return np.require(array, np.float64, ("C", "A"))
+    with np.errstate(over="ignore", under="ignore"):
+        doubles: Floats = np.require(array, np.float64, ("C", "A"))
+    if array.dtype.itemsize > 8 and not np.array_equal(array, doubles, equal_nan=True):
+        raise MeshError(
+            f"the points are {array.dtype} with more digits than doubles hold, and a verdict on "
+            "rounded points may be wrong; round them yourself if that is what your solver will see"
+        )
+    return doubles
 
 
 def _integers(values: ArrayLike, what: str) -> Ints:

@@ -9,9 +9,9 @@ from typing import Any, Literal, Self, TypeAlias, get_args, get_origin
 from meshcert.backends import BACKENDS, Backend, get_backend
 from meshcert.elements.catalogue import Serendipity
 from meshcert.errors import OptionError
+from meshcert.orientation import Orientation
 from meshcert.quality import MEASURES
 
-Orientation: TypeAlias = Literal["positive", "any"]
 # From an option's name and what was given for it to a plain value, or an `OptionError`.
 Clean: TypeAlias = Callable[[str, Any], Any]
 
@@ -181,7 +181,9 @@ class CheckOptions(Options):
         metavar="NAME=X",
     )
     orientation: Orientation = option(
-        "positive", "any: accept a mesh that is clockwise or mirrored throughout"
+        "auto",
+        "the winding to demand: auto, that of the file's solver; any, one winding throughout; "
+        "mixed, either winding if no neighbours fold",
     )
     accept_degenerate: bool = option(False, "accept collapsed and quarter-point elements")
     topology: bool = option(False, "also look for faults between elements")

@@ -99,7 +99,9 @@ def test_a_surface_element_with_no_normal_is_never_valid(backend):
     collinear = np.array([[0, 0, 0], [4, 4, 4], [2, 2, 2], [2, 0, 1], [3, 4, 2], [0, 2, 1]])
     assert statuses(assert_right(backend, "tri6", [collinear])) == [Status.degenerate]
     bow_tie = [[0, 0, 0], [1, 0, 1], [0, 1, 0], [1, 1, 1]]
-    assert not assert_right(backend, "quad4", [bow_tie]).valid
+    # Alone it would be a flat mesh, and be signed against its plane.
+    assert not assert_right(backend, "quad4", [bow_tie, np.roll(bow_tie, 1, axis=1)]).valid
+    assert statuses(checked(backend, "quad4", [bow_tie])) == [Status.tangled]
 
 
 def test_surface_slivers_whose_normal_is_lost_in_rounding(backend):

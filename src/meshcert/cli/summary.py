@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from meshcert.cli.advice import next_steps
 from meshcert.cli.terminal import can_show, printable
 from meshcert.proof.status import Status
 from meshcert.report import Defect, Report
@@ -19,8 +20,16 @@ _RATIO_EDGES = np.arange(1, 10) / 10
 def summary_lines(name: str, report: Report, worst: int) -> list[str]:
     """The summary, listing at most `worst` elements."""
     sections = (
-        *(_counts(report), _groups(report), _notes(report), _worst(report, worst)),
-        *(_gates(report), _topology(report), _measures(report), _histogram(report)),
+        _counts(report),
+        _groups(report),
+        _notes(report),
+        _worst(report, worst),
+        _nodes_at_fault(report, worst),
+        _gates(report),
+        _topology(report),
+        _measures(report),
+        _histogram(report),
+        [f"next: {step}" for step in next_steps(name, report)],
     )
     lines = [f"{name}: {_verdict(report)} ({report.backend} back end, {report.seconds:.2g} s)"]
     for section in filter(None, sections):
@@ -127,7 +136,26 @@ def _worst(report: Report, limit: int) -> list[str]:
         lines.append(f"{cause}, as in element {first.id}: {first.message}")
     if any(defect.positive_at_nodes for defect in defects):
         lines.append("* positive at every node, so a solver's own check may miss it")
+    if any(defect.status in (Status.tangled, Status.degenerate) for defect in defects):
+        lines.append(
+            "A solver samples J only at its integration points, so it may run such an element and "
+            "be quietly wrong there."
+        )
     return lines
+
+
+def _nodes_at_fault(report: Report, limit: int) -> list[str]:
+    by_node: dict[tuple[str | None, int], list[int]] = {}
+    for defect in report.defects:
+        if defect.node is not None:
+            by_node.setdefault((defect.part, defect.node), []).append(defect.id)
+    lines = []
+    for (part, node), ids in list(by_node.items())[:limit]:
+        what = f"{len(ids)} elements:" if len(ids) > 1 else "element"
+        lines.append(f"node {f'{part}.' if part else ''}{node}{_some(sorted(ids), what)}")
+    nodes = "1 node is" if len(by_node) == 1 else f"{len(by_node)} nodes are"
+    elements = sum(map(len, by_node.values()))
+    return [f"{nodes} at fault for {elements} of the worst elements", *lines] if lines else []
 
 
 def _defect_row(defect: Defect) -> list[str]:

@@ -23,7 +23,7 @@ from meshcert.diagnosis.degeneracy import (
 )
 from meshcert.diagnosis.entities import entities_at, entity_spanning
 from meshcert.diagnosis.messages import Diagnosis, edge, listed, preposition
-from meshcert.elements import ElementType, shape_gradients
+from meshcert.elements import ElementType, jacobian_matrix, shape_gradients
 from meshcert.elements.cells import QUAD
 from meshcert.proof.status import DEGENERATE_DEPTH, Status
 
@@ -47,6 +47,7 @@ class _Facts:
     tips: list[bool]  # which vertices are crack tips
     designed: bool  # collapsed or quarter-point, and otherwise sound
     crossed: bool  # a quadrilateral two of whose sides cross
+    overturned: bool  # a sound line or surface that turns a right angle from its straight one
     corner: int  # where J is least; the rest is about that corner
     sign: int
     straight_sign: int
@@ -130,6 +131,7 @@ def _measure(
         tips,
         designed,
         _crossed(chords) if cell is QUAD else np.zeros(len(nodes), dtype=bool),
+        _overturned(element, nodes, reference),
         corner,
         sign(at_corners[rows, corner]),
         sign(straight[rows, corner]),
@@ -153,6 +155,21 @@ def _spanned(element: ElementType, nodes: Floats, top: Floats, thin: Floats) -> 
     return spanned
 
 
+def _overturned(element: ElementType, nodes: Floats, reference: Floats) -> Bools:
+    """Whether the normal, or tangent, turns steadily on the way from the centre to the witness."""
+    if element.dimension == nodes.shape[2] or element.order == 1:
+        return np.zeros(len(nodes), dtype=bool)
+    centre = np.mean(element.cell.vertices, axis=0)
+    way = centre + np.linspace(0, 1, 32)[:, None] * (reference - centre)[:, None]
+    columns = np.moveaxis(jacobian_matrix(element, nodes, way), -1, 0)
+    area = columns[0] if element.dimension == 1 else cross(*columns)
+    length = np.sqrt(dot(area, area))
+    steady = (dot(area[:, 1:], area[:, :-1]) > 0.9 * length[:, 1:] * length[:, :-1]).all(axis=1)
+    turned: Bools = dot(area[:, 0], area[:, -1]) < 0.7 * length[:, 0] * length[:, -1]
+    turned &= steady & (length.min(axis=1) > 0.1 * length.max(axis=1))
+    return turned
+
+
 def _crossed(chords: Floats) -> Bools:
     """A quadrilateral crosses itself if it turns opposite ways at the ends of both diagonals."""
     turns = cross(chords[:, :4], chords[:, [1, 2, 3, 0]])
@@ -166,6 +183,13 @@ def _explain(element: ElementType, facts: _Facts) -> _Finding:
         size = ("length", "area", "volume")[element.dimension - 1]
         where = ("at one point", "on one line", "in one plane")[facts.spanned]
         return "flat", f"The element has no {size}: its nodes lie {where}.", "everywhere"
+    if facts.overturned and facts.speed > ROUNDED_ZERO:
+        base = "its chord" if element.dimension == 1 else "the plane of its vertices"
+        message = (
+            f"The element turns by a right angle (90°) or more from {base}. It may well be "
+            "regular, but is too curved to be proven so: refine it."
+        )
+        return "overturned", message, facts.place
     if facts.status == Status.inverted:
         how = "run clockwise" if element.dimension == 2 else "are numbered in mirror image"
         return "mirrored", f"The element is inside out: its nodes {how}.", "everywhere"
@@ -181,7 +205,7 @@ def _explain(element: ElementType, facts: _Facts) -> _Finding:
             return _collapsed(element, merged, facts)
     if facts.designed:
         return _quarter_point(element, facts)
-    if at_corner:
+    if at_corner or facts.crossed:
         return _corner_fault(element, facts)
     reaches = "is negative" if facts.status == Status.tangled else "reaches zero"
     where = f"J {reaches} {preposition(facts.place)}"

@@ -20,6 +20,21 @@ class Diagnosis:
     positive_at_nodes: bool
 
 
+# For elements whose own shape is sound.
+MISPLACED = {
+    "folded": Diagnosis(
+        "folded", "The element is folded back over its neighbours.", "everywhere", False
+    ),
+    "crosses-axis": Diagnosis(
+        "crosses-axis",
+        "The axisymmetric element reaches across its axis, to x < 0, where it sweeps a negative "
+        "volume.",
+        "everywhere",
+        False,
+    ),
+}
+
+
 def listed(vertices: tuple[int, ...]) -> str:
     *rest, last = map(str, vertices)
     return f"vertices {', '.join(rest)} and {last}" if rest else f"vertex {last}"

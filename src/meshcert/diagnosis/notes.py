@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from meshcert.proof.status import Status
 
 Recheck = Callable[[ElementType, Ints], Bytes]
 
-_SAMPLE = 16
+# Elements tried, over all the orders.
+_TRIALS = 192
 # Another node order is named if it mends this share of a type: the mesh may have real faults too.
 _MOST = 0.9
 
@@ -70,7 +72,8 @@ def _node_order(element: ElementType, cells: Ints, recheck: Recheck) -> list[Not
     candidates = _candidates(element)
     if not candidates:
         return []
-    sample = cells[np.linspace(0, len(cells) - 1, min(_SAMPLE, len(cells))).astype(np.int64)]
+    size = min(max(_TRIALS // len(candidates), 4), 16, len(cells))
+    sample = cells[np.linspace(0, len(cells) - 1, size).astype(np.int64)]
     tried = np.concatenate([sample[:, columns] for _, columns in candidates])
     shares = (recheck(element, tried) == Status.valid).reshape(len(candidates), -1).mean(axis=1)
     best = int(shares.argmax())
@@ -111,6 +114,12 @@ def _candidates(element: ElementType) -> list[tuple[str, list[int]]]:
         if missing.get(order) == extra.get(order):
             reasons = [f"{reasons[0]}, or was applied once too often"]
         advice[order] = "with their nodes reordered: a conversion " + ", or one ".join(reasons)
+    for (true, written), (taken, read) in product(missing.items(), repeat=2):
+        order = tuple(np.argsort(taken)[list(true)].tolist())
+        reason = (
+            f"they are in {_either(written)} node order, but were read in {_either(read)} order"
+        )
+        advice.setdefault(order, f"with their nodes reordered: {reason}")
     for known in (range(element.node_count), mirror(element).tolist()):
         advice.pop(tuple(known), None)
     return [(text, list(order)) for order, text in advice.items()]

@@ -97,6 +97,8 @@ def _block(data: dict[str, Any]) -> BlockReport:
         measures={name: np.array(v, dtype=np.float64) for name, v in data["measures"].items()},
         part=data["part"],
         source=data["source"],
+        axes=_tuples(data.get("axes")),
+        reversed=None if data.get("reversed") is None else np.array(data["reversed"], dtype=bool),
     )
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from meshcert.arrays import Bytes, Floats, Ints
+from meshcert.arrays import Bools, Bytes, Floats, Ints
 from meshcert.elements.catalogue import Serendipity
 from meshcert.mesh import Mesh, Note
 from meshcert.proof.status import Status
@@ -22,6 +22,8 @@ class BlockReport:
     j_min, j_max: (n, 2) intervals that contain the extremes of J; None without bounds.
     measures: name to (n,) values; NaN where the measure is not defined.
     source: which of the mesh's blocks this is.
+    axes: the two coordinates of the plane in which triangles and quadrilaterals lie, or None.
+    reversed: (n,) the elements whose J has the opposite sign to their winding's; None if none has.
     """
 
     type: str
@@ -32,6 +34,8 @@ class BlockReport:
     measures: dict[str, Floats] = field(default_factory=dict)
     part: str | None = None
     source: int = 0
+    axes: tuple[int, int] | None = None
+    reversed: Bools | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Defect:
     cause: a stable code, which `message` puts in words.
     location: the vertex, edge or face on which the fault lies, or "interior".
     positive_at_nodes: J is positive at every node, so a solver's own check may miss the fault.
+    node: the file's id of a node whose move alone would mend it, if one was found.
     """
 
     id: int
@@ -64,6 +69,7 @@ class Defect:
     message: str = ""
     location: str = ""
     positive_at_nodes: bool = False
+    node: int | None = None
 
 
 @dataclass(frozen=True)
@@ -140,6 +146,9 @@ class Report:
             f"{counts.invalid} invalid, {counts.undetermined} undetermined; {self.backend}>"
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"defects": self.defects}
+
     def _repr_html_(self) -> str:
         from meshcert.report.notebook import summary_html
 
@@ -157,3 +166,20 @@ class Report:
         from meshcert.report.json import parse
 
         return parse(text)
+
+
+class _OnFirstUse:
+    """Lets the defects be given as a function that describes them."""
+
+    def __get__(self, report: Report | None, kind: type | None = None) -> Any:
+        if report is None:
+            return self
+        if callable(made := vars(report)["defects"]):
+            made = vars(report)["defects"] = made()
+        return made
+
+    def __set__(self, report: Report, value: Any) -> None:
+        vars(report)["defects"] = value
+
+
+setattr(Report, "defects", _OnFirstUse())  # noqa: B010

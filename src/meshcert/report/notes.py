@@ -2,22 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from meshcert.arrays import Bytes, Ints
-from meshcert.backends import Backend, certify
+from meshcert.backends import Backend, Batch, certify
 from meshcert.elements import ElementType
-from meshcert.mesh import Mesh, Note, is_upright
+from meshcert.mesh import Mesh, Note
 from meshcert.options import CheckOptions
-from meshcert.report.defects import Checked
+from meshcert.orientation import Family
 from meshcert.report.model import Summary
-
-REVERSED = Note(
-    "reversed",
-    "The mesh is clockwise or mirrored as a whole, so the sign of J was reversed: an element "
-    "reported as inverted is wound against the others.",
-)
+from meshcert.report.verdicts import Checked
 
 
 def check_notes(
@@ -35,12 +31,7 @@ def check_notes(
             f"{summary.accepted} collapsed or quarter-point elements were accepted, though their "
             "Jacobian reaches zero.",
         )
-    if checked and checked[0].batch.points.shape[1] == 3 and is_upright(mesh):
-        yield Note(
-            "surface",
-            "The mesh is flat but not in a plane z = const, so each element was signed against "
-            "its own normal. Only the topology check finds one that is wound against the others.",
-        )
+    yield from _windings(checked)
     if ambiguous := sorted({one.block.type for one in checked if one.element.has_two_definitions}):
         used = (
             "as Gmsh defines them"
@@ -56,14 +47,55 @@ def check_notes(
         )
 
 
-def _explanations(checked: Sequence[Checked], backend: Backend) -> list[Note]:
+def _windings(checked: Sequence[Checked]) -> Iterator[Note]:
+    mirrored = 0
+    for family, own in _by_family(checked).items():
+        turned = [
+            one.reversed & (one.verdicts.status == 0) for one in own if one.reversed is not None
+        ]
+        if family.demand == "mixed":
+            # Which way a shell faces is its author's choice, and a plane without an up has none.
+            if family.blocks[0].role not in ("shell", "surface") and not family.has_no_up:
+                mirrored += sum(map(np.count_nonzero, turned))
+        elif family.has_no_up:
+            yield Note(
+                "surface",
+                "The mesh is flat but not in a plane z = const, so J was signed against the side "
+                "that most of its elements face.",
+            )
+        elif turned:
+            yield Note(
+                "reversed",
+                "The mesh is clockwise or mirrored as a whole, so the sign of J was reversed: an "
+                "element reported as inverted is wound against the others.",
+            )
+    if mirrored:
+        yield Note(
+            "accepted-mirrored",
+            f"{mirrored} {'element is' if mirrored == 1 else 'elements are'} mirrored (left-handed "
+            'or clockwise) but not folded over any neighbour; orientation="positive" rejects that.',
+        )
+
+
+def _by_family(checked: Sequence[Checked]) -> dict[Family, list[Checked]]:
+    found: dict[Family, list[Checked]] = {}
+    for one in checked:
+        found.setdefault(one.family, []).append(one)
+    return found
+
+
+def _explanations(checked: Sequence[Checked], backend: Backend) -> Iterator[Note]:
     from meshcert.diagnosis import mesh_notes
 
-    first = checked[0].batch
+    for own in _by_family(checked).values():
+        # Where signs were turned, or elements are misplaced, the winding has had its say.
+        own = [one for one in own if one.reversed is None and not one.condemned]
+        if own:
+            recheck = partial(_recheck, backend, own[0].batch)
+            blocks = [(one.block, one.element, one.verdicts.status) for one in own]
+            yield from mesh_notes(own[0].batch.points, blocks, recheck)
 
-    def recheck(element: ElementType, cells: Ints) -> Bytes:
-        batch = replace(first, element=element, cells=np.ascontiguousarray(cells), bounds=False)
-        return certify(backend, batch).status
 
-    blocks = [(one.block, one.element, one.verdicts.status) for one in checked]
-    return mesh_notes(first.points, blocks, recheck)
+def _recheck(backend: Backend, like: Batch, element: ElementType, cells: Ints) -> Bytes:
+    batch = replace(like, element=element, cells=np.ascontiguousarray(cells), bounds=False)
+    return certify(backend, batch).status

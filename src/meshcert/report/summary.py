@@ -8,9 +8,9 @@ import numpy as np
 from meshcert.arrays import Ints
 from meshcert.proof.batch import least_rows
 from meshcert.proof.status import INVALID, Status
-from meshcert.report.defects import Checked
 from meshcert.report.model import Gate, Summary
 from meshcert.report.statistics import LazyStatistics
+from meshcert.report.verdicts import Checked
 
 
 def summarise(

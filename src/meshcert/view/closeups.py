@@ -13,6 +13,7 @@ from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import LINE
 from meshcert.elements.spaces import control_basis
 from meshcert.elements.symmetry import edge_nodes
+from meshcert.proof.status import Status
 from meshcert.view.grids import Grid, grid
 from meshcert.view.model import Model, Section
 from meshcert.view.patches import faces
@@ -29,8 +30,12 @@ def closeups(model: Model, numbers: Ints, measures: Mapping[str, Floats]) -> dic
         element = section.element
         types[element.name] = _tables(element)
         at = _samples(element)[0]
+        points, cells = model.signed(section)
         with np.errstate(all="ignore"):
-            jacobians = jacobian(element, model.signed[section.block.cells[rows]], at)
+            jacobians = jacobian(element, points[cells[rows]], at)
+        # In space, a folded element is inverted against its neighbours and not in itself.
+        inverted = section.result.status[rows] == Status.inverted
+        jacobians[inverted] = -np.abs(jacobians[inverted])
         for row, values in zip(rows.tolist(), jacobians, strict=True):
             number = section.first + row
             defect = defects.get(number)

@@ -1,19 +1,19 @@
 """A report beside its mesh, with the checked elements numbered through all the blocks."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from meshcert.arrays import Bytes, Floats, Ints
 from meshcert.elements import ElementType, element_type
-from meshcert.mesh import Block, Mesh, signed_points
+from meshcert.mesh import Block, Mesh, is_planar
 from meshcert.options import CheckOptions
+from meshcert.orientation import signed
 from meshcert.proof.batch import FINDING, Batch, Verdicts, no_progress
 from meshcert.quality import measure_block
 from meshcert.report import BlockReport, Report
-from meshcert.report.notes import REVERSED
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +46,16 @@ class Model:
         points = self.mesh.points
         return points if points.shape[1] == 3 else np.pad(points, ((0, 0), (0, 1)))
 
-    @cached_property
-    def signed(self) -> Floats:
-        """The coordinates from which the check computed J."""
-        points = signed_points(self.mesh)
-        if any(note.code == REVERSED.code for note in self.report.notes):
-            return points * [-1, 1, 1][: points.shape[1]]
-        return points
+    def signed(self, section: Section) -> tuple[Floats, Ints]:
+        """The points and cells from which the check computed J."""
+        result = section.result
+        if result.axes is None and result.reversed is None:
+            # Reports of the first release say how they were signed for the whole mesh, in a note.
+            turned = any(note.code == "reversed" for note in self.report.notes)
+            flat = section.element.dimension == 2 and is_planar(self.mesh)
+            whole = np.ones(len(result.ids), dtype=bool) if turned else None
+            result = replace(result, axes=(0, 1) if flat else None, reversed=whole)
+        return signed(self.mesh, result)
 
     @cached_property
     def status(self) -> Bytes:
@@ -76,9 +79,7 @@ class Model:
         for section in self.sections:
             result = section.result
             ratio = result.measures.get("jacobian_ratio")
-            batch = Batch(
-                section.element, self.signed, section.block.cells, True, CheckOptions.tolerance
-            )
+            batch = Batch(section.element, *self.signed(section), True, CheckOptions.tolerance)
             verdicts = Verdicts(
                 result.status, result.j_min, result.j_max, ratio, np.empty(0, FINDING)
             )

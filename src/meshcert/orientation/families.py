@@ -1,0 +1,110 @@
+"""Sets of blocks that share one sign of J, and what is demanded of that sign."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+
+from meshcert.arrays import Bools, Floats, Ints
+from meshcert.device import as_given
+from meshcert.mesh import PLANAR_NOISE, Block, Mesh, used_points
+
+if TYPE_CHECKING:
+    from meshcert.report import BlockReport
+
+Orientation: TypeAlias = Literal["auto", "positive", "any", "mixed"]
+Axes: TypeAlias = tuple[int, int]
+
+XY = (0, 1)
+# By the axis that each is normal to.
+_PLANES = {2: XY, 0: (1, 2), 1: (0, 2)}
+# Points this close to one line, for its length, define no plane.
+_COLLINEAR = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The solids of a mesh, its lines, or its triangles and quadrilaterals of one role.
+
+    demand: "positive"; "any", one winding throughout; or "mixed", either winding but no fold.
+    axes: for a flat family, the coordinates in which J is computed. Dropping the third is exact.
+    stretch: the family's area over that of its shadow in those coordinates.
+    """
+
+    blocks: tuple[Block, ...]
+    demand: Literal["positive", "any", "mixed"]
+    axes: Axes | None = None
+    stretch: float = 1.0
+
+    @property
+    def dimension(self) -> int:
+        return self.blocks[0].dimension
+
+    @property
+    def fills_space(self) -> bool:
+        """Whether J has a sign of its own. If not, each element is signed against itself."""
+        return self.dimension == 3 or self.axes is not None
+
+    @property
+    def has_no_up(self) -> bool:
+        """Whether it is flat, but not in a plane z = const."""
+        return self.axes is not None and (self.axes != XY or self.stretch != 1)
+
+
+def families(mesh: Mesh, blocks: Sequence[Block], orientation: Orientation) -> list[Family]:
+    members: dict[object, list[Block]] = {}
+    for block in blocks:
+        members.setdefault((block.role,) if block.dimension == 2 else block.dimension, []).append(
+            block
+        )
+    found = []
+    for own in members.values():
+        role, axes, stretch = own[0].role, None, 1.0
+        if own[0].dimension == 2:
+            axes, stretch = _plane(mesh, own)
+            if axes is None and role in ("plane", "axisymmetric"):
+                axes = XY  # Layers at several heights: a solver reads no z.
+        either = mesh.solver.either_winding or role in ("shell", "surface")
+        demand = orientation if orientation != "auto" else "mixed" if either else "positive"
+        found.append(Family(tuple(own), demand, axes, stretch))
+    return found
+
+
+def _plane(mesh: Mesh, blocks: Sequence[Block]) -> tuple[Axes | None, float]:
+    if as_given(mesh, "points").shape[1] == 2 or (mesh.points[:, 2] == mesh.points[0, 2]).all():
+        return XY, 1.0
+    halves = mesh.points[used_points(mesh, blocks)] / 2
+    widths = np.ptp(halves, axis=0)
+    for normal, axes in _PLANES.items():
+        if widths[normal] <= PLANAR_NOISE * widths[list(axes)].min():
+            return axes, 1.0
+    offsets = (halves - halves[0]) / widths.max()
+    spans = np.cross(offsets[np.abs(offsets).sum(axis=1).argmax()], offsets)
+    widest = spans[np.abs(spans).sum(axis=1).argmax()]
+    size = float(np.linalg.norm(widest))
+    if not (size > _COLLINEAR and np.abs(offsets @ widest).max() <= PLANAR_NOISE * size**2):
+        return None, 1.0
+    nearest = int(np.abs(widest).argmax())
+    return _PLANES[nearest], size / abs(float(widest[nearest]))
+
+
+def in_frame(
+    points: Floats, cells: Ints, axes: Axes | None, reversed: Bools | None
+) -> tuple[Floats, Ints]:
+    """Points and cells whose J is the signed one. Reflecting the points is exact."""
+    if axes is not None:
+        points = points[:, :2] if tuple(axes) == XY else points.take(axes, axis=1)
+    elif points.shape[1] == 2:
+        points = np.pad(points, ((0, 0), (0, 1)))
+    if reversed is None:
+        return points, cells
+    reflected = points * [-1, 1, 1][: points.shape[1]]
+    if reversed.all():
+        return reflected, cells
+    return np.vstack([points, reflected]), cells + len(points) * reversed[:, None]
+
+
+def signed(mesh: Mesh, result: "BlockReport") -> tuple[Floats, Ints]:
+    """The points and cells from which a check computed the J of one block."""
+    return in_frame(mesh.points, mesh.blocks[result.source].cells, result.axes, result.reversed)
