@@ -75,7 +75,10 @@ class Basis:
 
     def product_index(self, other: "Basis") -> Ints:
         """(len(self), len(other)): where two members' product lands in `self.times(other)`."""
-        return self.times(other).index(self.steps[:, None] + other.steps[None])
+        positions = self.times(other)._positions.astype(np.int32)
+        left, right = (np.ravel_multi_index(b.steps.T, positions.shape) for b in (self, other))
+        # Row by row: a hexahedron of order 10 has ten million pairs.
+        return np.array([positions.flat[start + right] for start in left])
 
     def evaluate(self, coordinates: Floats) -> Floats:
         """(..., dimension) coordinates to (..., members) values."""

@@ -60,7 +60,7 @@ def complete(element: ElementType | str, nodes: ArrayLike) -> tuple[str, Floats]
     """The name and nodes of the complete element that has the same map F."""
     element = checkable_type(element)
     x = node_array(element, nodes)
-    full = find_type(element.cell, element.order)
+    full = element if element.complete else find_type(element.cell, element.order)
     added = map_points(element, x, full.reference_nodes[element.node_count :])
     return full.name, np.concatenate([x, added], axis=-2)
 

@@ -1,6 +1,7 @@
 """Node lattices in Gmsh's order: vertices, then edges, faces and the inside, recursively."""
 
 from functools import cache
+from itertools import product
 
 from meshcert.elements.cells import HEX, LINE, POINT, PRISM, PYRAMID, QUAD, TET, TRI, Cell
 
@@ -38,6 +39,17 @@ def lattice(cell: Cell, order: int, complete: bool = True) -> tuple[Node, ...]:
         if cell is not LINE:
             nodes += _inside(cell, order)
     return tuple(nodes)
+
+
+@cache
+def fuentes_lattice(order: int) -> tuple[Node, ...]:
+    """A pyramid's boundary, then a cube's inner nodes (i, j, k) as (i, j, order + k).
+
+    Those lie at i, j, k in the collapsed coordinates; the labels only keep them apart.
+    """
+    boundary = lattice(PYRAMID, order)[: 3 * order**2 + 2]
+    inner = product(range(1, order), repeat=3)
+    return (*boundary, *((i, j, order + k) for k, j, i in inner))
 
 
 def _inside(cell: Cell, order: int) -> list[Node]:

@@ -7,7 +7,7 @@ from math import gcd, lcm
 
 import numpy as np
 
-from meshcert.arrays import BigInts, Floats
+from meshcert.arrays import BigInts, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +33,16 @@ class Rational:
         return Rational(product, self.denominator * other.denominator).reduced()
 
     def kron(self, other: "Rational") -> "Rational":
-        return Rational(
-            np.kron(self.numerators, other.numerators), self.denominator * other.denominator
-        )
+        # Few entries are distinct, and a million references to them are cheaper than integers.
+        (left, rows), (right, columns) = self._distinct(), other._distinct()
+        where = np.kron(rows * len(right), np.ones_like(columns)) + np.tile(columns, rows.shape)
+        return Rational(np.outer(left, right).ravel()[where], self.denominator * other.denominator)
+
+    def _distinct(self) -> tuple[BigInts, Ints]:
+        """The distinct numerators, and which of them each entry is."""
+        place: dict[int, int] = {}
+        where = [place.setdefault(value, len(place)) for value in self.numerators.flat]
+        return np.array(list(place), dtype=object), np.reshape(where, self.numerators.shape)
 
     def columns(self, chosen: Sequence[int]) -> "Rational":
         return Rational(self.numerators[:, list(chosen)], self.denominator)
@@ -65,4 +72,5 @@ class Rational:
 
     def rounded(self) -> Floats:
         """Each entry as the nearest double: Python rounds a quotient of integers correctly."""
-        return (self.numerators / self.denominator).astype(np.float64)
+        values, where = self._distinct()
+        return (values / self.denominator).astype(np.float64)[where]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from meshcert.arrays import Ints
-from meshcert.elements.catalogue import ElementType, find_type
+from meshcert.elements.catalogue import ElementType, element_type, find_type
 from meshcert.elements.cells import LINE, POINT, QUAD, TRI
 
 _FACET_CELLS = {1: POINT, 2: LINE, 3: TRI, 4: QUAD}
@@ -39,8 +39,7 @@ def facets(element: ElementType) -> tuple[Facet, ...]:
     for vertices in element.cell.facets:
         cell = _FACET_CELLS[len(vertices)]
         own = find_type(cell, 1 if cell is POINT else element.order, element.complete)
-        if own.has_two_definitions:
-            own = ElementType(own.name, cell, own.order, own.complete, element.serendipity)
+        own = element_type(own.name, element.serendipity, element.basis)
         corners = np.array(element.cell.vertices)[list(vertices)]
         axes = (corners[[1, -1][: cell.dimension]] - corners[0]).reshape(-1, element.dimension)
         steps = element.order * corners[0] + np.array(own.lattice, dtype=np.int64) @ axes
