@@ -55,6 +55,19 @@ def test_the_report_is_that_of_the_same_arrays_on_the_host(device):
     assert np.array_equal(check(mesh, "numpy").blocks[0].status, expected.blocks[0].status)
 
 
+@pytest.mark.parametrize("kind", [np.float64, np.float32])
+def test_points_moved_in_place_are_checked_anew(device, kind):
+    cupy, backend = device
+    good = shaken_grid("hex8", 216).points.astype(kind)
+    points = cupy.asarray(good)
+    mesh = Mesh(points, {"hex8": cupy.asarray(CELLS.astype(np.int32))})
+    for engine in (backend, get_backend("numpy")):
+        for sign, invalid in ((1, 0), (-1, 216)):
+            points.set(good * kind(sign))
+            assert run_check(mesh, CheckOptions(), engine).summary.invalid == invalid
+            assert np.array_equal(mesh.points, good * sign)
+
+
 def test_the_kernels_find_bad_input(device):
     cupy, backend = device
     points = GRID.points.copy()
