@@ -56,7 +56,7 @@ class ElementType:
 
     @property
     def reference_nodes(self) -> Floats:
-        """(nodes, dimension) coordinates on the unit cell: the nodes for which F is the identity."""
+        """(nodes, dimension) on the unit cell: the nodes for which F is the identity."""
         if self.basis == "lobatto" or self.fuentes:
             from meshcert.elements.lobatto import precise_nodes
 

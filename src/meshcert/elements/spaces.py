@@ -112,8 +112,8 @@ def _pyramid_space(element: ElementType, a: _Number, b: _Number, c: _Number) -> 
     """The span of a^i b^j (1-c)^max(i,j) c^k with max(i,j) + k <= p; pyramid13 drops i = j = 2.
 
     Products that vanish on the first planes of the lattice stand in for the powers. They span the
-    same space and make the interpolation matrix sparse. A Fuentes pyramid has the same functions on its
-    faces, and inside all those of degree p in each of a, b, c that vanish on them.
+    same space and make the interpolation matrix sparse. A Fuentes pyramid has the same functions
+    on its faces, and inside all those of degree p in each of a, b, c that vanish on them.
     """
     p = element.order
     along_a, along_b, along_c = (
