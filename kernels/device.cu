@@ -10,6 +10,7 @@ constexpr int kC = MC_COORDINATES;
 // A block of exactly one warp.
 struct Warp {
   static constexpr int kSize = 32;
+  double* trail;  // 512 doubles, for a warp that searches
   MC_FN int rank() const { return threadIdx.x; }
   MC_FN void sync() const { __syncwarp(); }
 
@@ -32,6 +33,15 @@ struct Warp {
   MC_FN int join_bits(int x) const {
     return reduce(x, [](int a, int b) { return a | b; });
   }
+};
+
+template <>
+struct Trail<Warp> {
+  static constexpr int kDepth = kMaxDepth, kSplits = kMaxSplits;
+  Patch* pending;
+  unsigned char* path;
+  MC_FN explicit Trail(Warp team)
+      : pending((Patch*)team.trail), path((unsigned char*)(pending + kDepth)) {}
 };
 
 MC_FN int next(int* counter) { return atomicAdd(counter, 1); }
@@ -124,8 +134,8 @@ extern "C" __global__ void __launch_bounds__(Warp::kSize) sift(MC_ARGUMENTS) {
 // Each warp takes the next queued element until none is left.
 extern "C" __global__ void __launch_bounds__(Warp::kSize) refine(MC_ARGUMENTS) {
   MC_UNPACK;
-  const Warp team = {};
   double* memory = scratch + blockIdx.x * scratch_stride;
+  const Warp team = {memory + scratch_stride - 512};
   const auto work = block_work(plan, memory, work_is_shared);
   for (;;) {
     const int ticket = __shfl_sync(0xffffffffu, team.rank() ? 0 : next(counters + kTaken), 0);

@@ -162,6 +162,7 @@ class HostedCupy:
         return array
 
     def ascontiguousarray(self, array, dtype):
+        self.streams[-1].synchronize()
         return DeviceArray(self, np.ascontiguousarray(array.memory, dtype))
 
     def _free(self, size):

@@ -31,6 +31,7 @@ _WARPS_A_MULTIPROCESSOR = 16
 # Of the free memory, each of the two streams takes this share for slices and again for scratch.
 # The rest is left for the threads' stacks, which the driver allocates at the first launch.
 _MEMORY_SHARE = 0.15
+_TRAIL_SIZE = 512
 _LONGEST_SLICE = 1 << 20
 _SLICE_COEFFICIENTS = 1 << 26
 
@@ -62,7 +63,8 @@ class _Launch:
 
     @property
     def scratch_stride(self) -> int:
-        return self.tables.scratch_size + (0 if self.shared_bytes else self.tables.work_size)
+        work = 0 if self.shared_bytes else self.tables.work_size
+        return self.tables.scratch_size + work + _TRAIL_SIZE
 
 
 class _Stream:
