@@ -30,15 +30,17 @@ add_custom_command(
   DEPENDS ${inputs})
 add_custom_target(kernel_source DEPENDS kernels.h)
 
+# The error bound assumes IEEE arithmetic, whatever flags the environment adds.
+set(MC_LANE_FLAGS -O3 -fno-fast-math -ffp-contract=fast -fno-math-errno -fno-trapping-math
+                  -fno-strict-aliasing)
+
 nanobind_add_module(_cpu native/cpu.cpp)
 function(add_lanes name lanes)
   add_library(${name} OBJECT native/lanes.cpp)
   add_dependencies(${name} kernel_source)
   target_include_directories(${name} PRIVATE ${PROJECT_BINARY_DIR})
   target_compile_definitions(${name} PRIVATE MC_LANES=${lanes} MC_ENTRY=certify_${name})
-  # The error bound assumes IEEE arithmetic, whatever flags the environment adds.
-  target_compile_options(${name} PRIVATE -O3 -fno-fast-math -ffp-contract=fast -fno-math-errno
-                                         -fno-trapping-math -fno-strict-aliasing ${ARGN})
+  target_compile_options(${name} PRIVATE ${MC_LANE_FLAGS} ${ARGN})
   target_link_libraries(_cpu PRIVATE ${name})
 endfunction()
 

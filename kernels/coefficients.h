@@ -96,7 +96,7 @@ MC_FN void multiply(const Plan& plan, Work<C, V> work, const V* direction, Team 
     }
   }
   team.sync();
-  const double* unfold = plan.unfold();
+  const auto* unfold = table_for<V>(plan.unfold(), plan.single_unfold());
   MC_EACH(i, count) work.coefficient[i] *= unfold[i];
   team.sync();
 }
@@ -106,7 +106,7 @@ MC_FN void multiply(const Plan& plan, Work<C, V> work, const V* direction, Team 
 template <int C, class V, class Team>
 MC_FN void differentiate(const Plan& plan, Work<C, V> work, V (&sizes)[C], Team team) {
   const int *start = plan.control_start(), *node = plan.control_node();
-  const double* weight = plan.control_weight();
+  const auto* weight = table_for<V>(plan.control_weight(), plan.single_control_weight());
   MC_EACH(row, plan.controls()) {
     V sum[C] = {};
     for (int term = start[row]; term < start[row + 1]; ++term) {
@@ -116,12 +116,12 @@ MC_FN void differentiate(const Plan& plan, Work<C, V> work, V (&sizes)[C], Team 
   }
   team.sync();
   const int *head = plan.head(), *tail = plan.tail();
-  weight = plan.gradient_weight();
+  weight = table_for<V>(plan.gradient_weight(), plan.single_gradient_weight());
   MC_UNROLL for (int c = 0; c < C; ++c) sizes[c] = V{};
   MC_EACH(row, plan.gradients()) {
     MC_UNROLL for (int c = 0; c < C; ++c) {
       const V difference = work.control[C * head[row] + c] - work.control[C * tail[row] + c];
-      sizes[c] = greater(sizes[c], magnitude(difference));
+      sizes[c] = greater_magnitude(sizes[c], difference);
       work.gradient[C * row + c] = weight[row] * difference;
     }
   }

@@ -3,7 +3,7 @@
 // The headers of this folder include nothing: NVRTC has no host headers, and CuPy's cache does not
 // see included files. They are joined in the order of HEADERS in meshcert/proof/sources.py.
 //
-// Two kinds of parallelism appear. A `V` is a double, or a vector with one element in each lane.
+// Two kinds of parallelism appear. A `V` is a number, or a vector with one element in each lane.
 // A `Team` is the threads that share one element: a warp, or one thread alone.
 
 #ifdef __CUDACC__
@@ -27,7 +27,28 @@ MC_FN double infinity() {
 }
 
 MC_FN double magnitude(double x) { return fabs(x); }
+MC_FN float magnitude(float x) { return fabsf(x); }
 MC_FN double root(double x) { return sqrt(x); }
+
+// The type of one lane of a V.
+template <class V>
+struct Scalar {
+  typedef double Type;
+};
+template <>
+struct Scalar<float> {
+  typedef float Type;
+};
+
+// Of two copies of a table, the one in V's precision.
+template <class V>
+MC_FN auto table_for(const double* doubles, const float* singles) {
+  if constexpr (sizeof(typename Scalar<V>::Type) == sizeof(float)) {
+    return singles;
+  } else {
+    return doubles;
+  }
+}
 
 // Keeps GCC from loading the value again for each product, which makes the loads the bottleneck.
 template <class V>
@@ -46,6 +67,11 @@ MC_FN V lesser(V a, V b) {
 template <class V>
 MC_FN V greater(V a, V b) {
   return a > b ? a : b;
+}
+
+template <class V>
+MC_FN V greater_magnitude(V a, V b) {
+  return greater(magnitude(a), magnitude(b));
 }
 
 struct Solo {

@@ -4,21 +4,9 @@
 
 #include "lanes.h"
 
-#include <math.h>
-#include <string.h>
+#include "vectors.h"
 
 namespace {
-
-constexpr int kLanes = MC_LANES;
-typedef double Lanes __attribute__((vector_size(8 * kLanes)));
-typedef long long Bits __attribute__((vector_size(8 * kLanes)));
-
-inline Lanes magnitude(Lanes x) { return Lanes(Bits(x) & 0x7fffffffffffffffLL); }
-
-inline Lanes root(Lanes x) {
-  for (int lane = 0; lane < kLanes; ++lane) x[lane] = sqrt(x[lane]);
-  return x;
-}
 
 // The two scans of a search, over one polynomial's coefficients. A last load may overlap the one
 // before it, which changes neither a minimum nor a union.
@@ -64,102 +52,271 @@ inline int find_least_lanes(const double* values, int size) {
 
 #include "kernels.h"
 
-// The lanes of the last group past the end of the job repeat its last element.
-template <int C>
-MC_FN void gather(const Job& job, Index first, int nodes, Lanes* node) {
-  const Index* cell[kLanes];
-  for (int lane = 0; lane < kLanes; ++lane) {
-    cell[lane] = job.cells + lesser(first + lane, job.count - 1) * nodes;
-  }
-  Lanes origin[C];
-  _Pragma("GCC unroll 10") for (int n = 0; n < nodes; ++n) {
-    const double* p[kLanes];
-    MC_UNROLL for (int lane = 0; lane < kLanes; ++lane) {
-      p[lane] = job.points + cell[lane][n] * job.point_stride;
-    }
-    MC_UNROLL for (int c = 0; c < C; ++c) {
-      Lanes value;
-      MC_UNROLL for (int lane = 0; lane < kLanes; ++lane) value[lane] = p[lane][c];
-      if (n == 0) origin[c] = value;
-      node[C * n + c] = value - origin[c];
-    }
-  }
-}
+#define MC_ALWAYS __attribute__((always_inline))
 
-bool all_points_exist(const Job& job, Index first, Index count, int nodes) {
-  const Index* cell = job.cells + first * nodes;
-  Index outside = 0;
-  for (Index i = 0; i < count * nodes; ++i) outside |= cell[i] | (job.point_count - 1 - cell[i]);
-  return outside >= 0;
-}
+template <>
+struct Scalar<Singles> {
+  typedef float Type;
+};
 
-template <int C>
-MC_COLD void finish_lane(const Plan& plan, const Job& job, Index first, int lane,
-                         const Lanes* coefficient, const Range<Lanes>& all, double* memory) {
-  const Range<double> range = {
-      all.low[lane],
-      all.high[lane],
-      all.corner_low[lane],
-      all.corner_high[lane],
-      all.error[lane],
-      {all.direction[0][lane], all.direction[1][lane], all.direction[2][lane]},
-      all.tilt[lane]};
-  const double* own = (const double*)coefficient + lane;
-  record(job, decide<C>(plan, job, first + lane, own, kLanes, range, memory, Solo()),
-         [](int* counter) { return (*counter)++; });
-}
+// The elements of a stretch of the job that no pass has finished yet, in order. The last one is
+// repeated to fill a group.
+struct Rows {
+  static constexpr int kStretch = 1024;
+  int count;
+  int row[kStretch + 2 * kLanes];
+};
 
-// `expand_group(first)` computes the coefficients of the elements from `first` on.
-template <int C, class Expand>
-MC_FN void run(const Plan& plan, const Job& given, const Lanes* coefficient, double* memory,
-               Expand expand_group) {
-  // Indices are checked a stretch at a time, which also brings them into the cache.
-  constexpr Index kStretch = 128;
-  const Job job = given;
-  for (Index first = 0; first < job.count; first += kLanes) {
-    if (first % kStretch == 0 &&
-        !all_points_exist(job, first, lesser(kStretch, job.count - first), plan.nodes())) {
+// In place of a group's open lanes, if a cell names a point that is not there.
+constexpr unsigned kBroken = ~0u;
+
+// Gives `attempt` the rows kWidth at a time, and keeps those whose bits it returns. It is stopped
+// once it has left more than kEighths / 8 of them, since then it costs more than it saves.
+template <int kWidth, int kEighths, class Attempt>
+MC_FN void sift(const Job& job, Rows& rows, Attempt attempt) {
+  const int count = rows.count;
+  for (int i = 0; count && i < kWidth; ++i) rows.row[count + i] = rows.row[count - 1];
+  int seen = 0, kept = 0;
+  for (; seen < count && 8 * (kept - kWidth) < kEighths * seen + kWidth; seen += kWidth) {
+    const unsigned used = (1u << lesser(kWidth, count - seen)) - 1;
+    const unsigned open = attempt(rows.row + seen, used);
+    if (open == kBroken) {
       ++job.counters[kMissing];
+      rows.count = 0;
       return;
     }
-    const Range<Lanes> range = expand_group(job, first);
-    const Intervals<Lanes> j = widen(range);
-    const auto finished = is_finished(j, job.tolerance);
-    const int used = int(lesser<Index>(kLanes, job.count - first));
-    Lanes ratio = {};
-    if (job.tolerance > 0) ratio = valid_ratio(j);
-    MC_UNROLL for (int lane = 0; lane < kLanes; ++lane) {
-      if (lane >= used) break;
-      if (finished[lane]) {
-        const Intervals<double> own = {j.min_low[lane], j.min_high[lane], j.max_low[lane],
-                                       j.max_high[lane]};
-        job.store(first + lane, kValid, own, ratio[lane]);
-      } else {
-        finish_lane<C>(plan, given, first, lane, coefficient, range, memory);
+    for (unsigned rest = open & used; rest; rest &= rest - 1) {
+      rows.row[kept++] = rows.row[seen + __builtin_ctz(rest)];
+    }
+  }
+  const int unseen = greater(count - seen, 0);
+  memmove(rows.row + kept, rows.row + seen, unseen * sizeof(int));
+  rows.count = kept + unseen;
+}
+
+template <int kWidth>
+MC_FN bool is_whole_run(const int* row, unsigned lanes) {
+  return lanes == (1u << kWidth) - 1 && row[kWidth - 1] - row[0] == kWidth - 1;
+}
+
+template <int kWidth>
+MC_FN void mark_valid(const Job& job, const int* row, unsigned lanes) {
+  if (is_whole_run<kWidth>(row, lanes)) {
+    memset(job.status + row[0], kValid, kWidth);
+  } else {
+    for (; lanes; lanes &= lanes - 1) job.status[row[__builtin_ctz(lanes)]] = kValid;
+  }
+}
+
+// Stores the results of those `lanes` that the range finishes, and returns the others.
+MC_FN unsigned store_finished(const Job& job, const int* row, unsigned lanes,
+                              const Range<Lanes>& range) {
+  const Intervals<Lanes> j = widen(range);
+  const unsigned finished = lanes & lanes_where(is_finished(j, job.tolerance));
+  mark_valid<kLanes>(job, row, finished);
+  if (job.tolerance > 0 && finished) {
+    const Lanes ratio = valid_ratio(j);
+    if (is_whole_run<kLanes>(row, lanes)) {
+      // The open lanes are written again when they are decided.
+      store_pairs(job.j_min + 2 * row[0], j.min_low, j.min_high);
+      store_pairs(job.j_max + 2 * row[0], j.max_low, j.max_high);
+      memcpy(job.ratio + row[0], &ratio, sizeof ratio);
+    } else {
+      for (unsigned rest = finished; rest; rest &= rest - 1) {
+        const int i = __builtin_ctz(rest);
+        job.store(row[i], kValid, {j.min_low[i], j.min_high[i], j.max_low[i], j.max_high[i]},
+                  ratio[i]);
       }
     }
   }
+  return lanes & ~finished;
 }
 
-template <class Type>
-MC_COLD void run_unrolled(const Plan& plan, const Job& job, double* memory) {
-  constexpr int C = Type::kCoordinates;
-  Lanes coefficient[Type::kCoefficients];
-  run<C>(plan, job, coefficient, memory, [&](const Job& job, Index first) {
-    Lanes node[C * Type::kNodes];
-    gather<C>(job, first, Type::kNodes, node);
+template <int C>
+MC_FN bool gather(const Job& job, const int* row, int nodes, Lanes* node) {
+  const Index* cell[kLanes];
+  MC_UNROLL for (int lane = 0; lane < kLanes; ++lane) {
+    cell[lane] = job.cells + Index(row[lane]) * nodes;
+  }
+  return gather<C>({job.points, job.point_count, job.point_stride}, cell, nodes, node);
+}
+
+// A type in straight-line code, and its values for one group.
+template <class Type, class Linear>
+struct Unrolled {
+  static constexpr int C = Type::kCoordinates;
+  // Below this size, rounding the nodes costs what single precision saves.
+  static constexpr bool kMayBeSingle = Type::kCoefficients > 6;
+  static constexpr bool kMayBeStraight = Type::kNodes > Type::kVertices;
+  Lanes node[C * Type::kNodes], spare[C * Type::kNodes], coefficient[Type::kCoefficients];
+  Singles single_node[C * Type::kNodes];
+
+  MC_FN Unrolled(const Plan&, double*) {}
+  MC_FN int nodes(const Plan&) const { return Type::kNodes; }
+  MC_FN int vertices(const Plan&) const { return Type::kVertices; }
+  MC_FN Range<Lanes> in_doubles(const Plan& plan) {
     return expand_unrolled<Type>(plan, node, coefficient);
+  }
+  MC_FN Range<Singles> in_singles(const Plan& plan) {
+    return expand_single_unrolled<Type>(plan, single_node);
+  }
+  MC_FN Range<Lanes> as_straight(const Plan& plan) {
+    Lanes offsets[C];
+    Type::sum_offsets(node, offsets);
+    return expand_straight<Linear>(plan, node, offsets);
+  }
+};
+
+template <int C>
+MC_COLD Range<Lanes> expand_any_straight(const Plan& plan, const Lanes* node) {
+  Lanes offsets[C];
+  sum_offsets(plan, node, offsets);
+  const int vertices = plan.vertices();
+  if constexpr (C == 2) {
+    return vertices == 3 ? expand_straight<Tri3>(plan, node, offsets)
+                         : expand_straight<Quad4>(plan, node, offsets);
+  } else {
+    return vertices == 4   ? expand_straight<Tet4>(plan, node, offsets)
+           : vertices == 6 ? expand_straight<Prism6>(plan, node, offsets)
+                           : expand_straight<Hex8>(plan, node, offsets);
+  }
+}
+
+// The same for any type, through its plan. P is plan.row_order().
+template <int kCoordinates, int P>
+struct Tabled {
+  static constexpr int C = kCoordinates;
+  static constexpr bool kMayBeSingle = true, kMayBeStraight = true;
+  Lanes *coefficient, *node, *spare;
+  Singles* single_node;
+
+  MC_FN Tabled(const Plan& plan, double* memory) : coefficient((Lanes*)memory) {
+    const Work<C, Lanes> work(plan, coefficient);
+    node = work.node;
+    spare = work.control;
+    single_node = (Singles*)node;
+  }
+  MC_FN int nodes(const Plan& plan) const { return plan.nodes(); }
+  MC_FN int vertices(const Plan& plan) const { return plan.vertices(); }
+  MC_FN Range<Lanes> in_doubles(const Plan& plan) {
+    return expand<C, P>(plan, Work<C, Lanes>(plan, coefficient), Solo());
+  }
+  MC_FN Range<Singles> in_singles(const Plan& plan) {
+    return expand_single<C, P>(plan, Work<C, Singles>(plan, (Singles*)coefficient), Solo());
+  }
+  MC_FN Range<Lanes> as_straight(const Plan& plan) { return expand_any_straight<C>(plan, node); }
+};
+
+// Those `lanes` that are not finished as straight elements.
+template <class Group>
+MC_FN unsigned try_straight(const Plan& plan, const Job& job, const int* row, unsigned lanes,
+                            Group& group) {
+  constexpr int C = Group::C;
+  const Lanes* on_edge = group.node + C * group.vertices(plan);
+  const unsigned likely =
+      lanes & lanes_where(looks_straight<C>(group.node + C, on_edge, *plan.offset_weight()));
+  if (!likely) return lanes;
+  Range<Lanes> range = group.as_straight(plan);
+  // An element's result must not depend on whether its neighbours look straight.
+  range.error = looks_straight<C>(group.node + C, on_edge, *plan.offset_weight())
+                    ? range.error
+                    : Lanes{} + infinity();
+  return store_finished(job, row, lanes, range);
+}
+
+template <class Group>
+MC_COLD void straight_pass(const Plan plan, const Job job, Rows& rows, double* memory) {
+  sift<kLanes, 2>(job, rows, [&](const int* row, unsigned lanes) MC_ALWAYS {
+    Group group(plan, memory);
+    if (!gather<Group::C>(job, row, group.nodes(plan), group.node)) return kBroken;
+    return try_straight(plan, job, row, lanes, group);
   });
 }
 
-template <int C, int P>
-MC_COLD void run_tables(const Plan& plan, const Job& job, double* memory) {
-  const Work<C, Lanes> work(plan, (Lanes*)memory);
-  memory += kLanes * plan.work_size();
-  run<C>(plan, job, work.coefficient, memory, [&](const Job& job, Index first) {
-    gather<C>(job, first, plan.nodes(), work.node);
-    return expand<C, P>(plan, work, Solo());
+template <class Group>
+MC_COLD void single_pass(const Plan plan, const Job job, Rows& rows, double* memory) {
+  sift<2 * kLanes, 4>(job, rows, [&](const int* row, unsigned lanes) MC_ALWAYS {
+    Group group(plan, memory);
+    const int nodes = group.nodes(plan);
+    if (!gather<Group::C>(job, row, nodes, group.spare)) return kBroken;
+    if (!gather<Group::C>(job, row + kLanes, nodes, group.node)) return kBroken;
+    MC_UNROLL for (int i = 0; i < Group::C * nodes; ++i) {
+      group.single_node[i] = to_singles(group.spare[i], group.node[i]);
+    }
+    const Range<Singles> range = group.in_singles(plan);
+    const unsigned valid = lanes & lanes_where(range.low > range.error);
+    mark_valid<2 * kLanes>(job, row, valid);
+    return lanes & ~valid;
   });
+}
+
+template <int C>
+MC_COLD void search_lanes(const Plan& plan, const Job& job, const int* row, unsigned lanes,
+                          const Lanes* coefficient, const Range<Lanes>& all, double* memory) {
+  for (; lanes; lanes &= lanes - 1) {
+    const int lane = __builtin_ctz(lanes);
+    const Range<double> range = {
+        all.low[lane],
+        all.high[lane],
+        all.corner_low[lane],
+        all.corner_high[lane],
+        all.error[lane],
+        {all.direction[0][lane], all.direction[1][lane], all.direction[2][lane]},
+        all.tilt[lane]};
+    const double* own = (const double*)coefficient + lane;
+    record(job, decide<C>(plan, job, row[lane], own, kLanes, range, memory, Solo()),
+           [](int* counter) { return (*counter)++; });
+  }
+}
+
+// Decides every group that has no straight element. The others keep their curved elements.
+template <class Group>
+MC_COLD void double_pass(const Plan& plan, const Job& given, Rows& rows, double* memory) {
+  const Job job = given;
+  const bool straight = Group::kMayBeStraight && plan.offsets() && job.tolerance > 0;
+  sift<kLanes, 8>(job, rows, [&](const int* row, unsigned lanes) MC_ALWAYS {
+    Group group(plan, memory);
+    if (!gather<Group::C>(job, row, group.nodes(plan), group.node)) return kBroken;
+    if constexpr (Group::kMayBeStraight) {
+      const unsigned curved = straight ? try_straight(plan, job, row, lanes, group) : lanes;
+      if (curved != lanes) return curved;
+    }
+    const Range<Lanes> range = group.in_doubles(plan);
+    if (const unsigned open = store_finished(job, row, lanes, range)) {
+      search_lanes<Group::C>(plan, given, row, open, group.coefficient, Range<Lanes>(range),
+                             memory + kLanes * plan.work_size());
+    }
+    return 0u;
+  });
+}
+
+// Some processors are a hundred times slower on subnormal numbers, which the noise in a grid's
+// coordinates gives in single precision. That pass's bound allows flushing them to zero.
+struct FlushToZero {
+#ifdef __SSE2__
+  const unsigned own = _mm_getcsr();
+  FlushToZero() { _mm_setcsr(own | 0x8040); }
+  ~FlushToZero() { _mm_setcsr(own); }
+#endif
+};
+
+template <class Group>
+MC_FN void run(const Plan& plan, const Job& job, double* memory) {
+  Rows rows;
+  for (int first = 0; first < job.count && !job.counters[kMissing]; first += Rows::kStretch) {
+    rows.count = lesser(Rows::kStretch, int(job.count - first));
+    for (int i = 0; i < Rows::kStretch; ++i) rows.row[i] = first + i;
+    if constexpr (Group::kMayBeStraight) {
+      if (job.tolerance == 0 && plan.offsets()) straight_pass<Group>(plan, job, rows, memory);
+    }
+    if constexpr (Group::kMayBeSingle) {
+      if (job.tolerance == 0 && plan.fits_single()) {
+        [[maybe_unused]] const FlushToZero flush;
+        single_pass<Group>(plan, job, rows, memory);
+      }
+    }
+    while (rows.count) double_pass<Group>(plan, job, rows, memory);
+  }
 }
 
 }  // namespace
@@ -178,19 +335,19 @@ void MC_ENTRY(const LaneCall& call) {
                    call.ratio,
                    (Finding*)call.findings,
                    call.counters};
-#define MC_TRY(Type, name)                                                \
+#define MC_TRY(Type, Linear, name)                                        \
   if (!strcmp(call.type, name) && call.coordinates == Type::kCoordinates) \
-    return run_unrolled<Type>(plan, job, call.memory);
+    return run<Unrolled<Type, Linear>>(plan, job, call.memory);
   MC_FOR_UNROLLED_TYPES(MC_TRY)
-  if (call.coordinates == 2) return run_tables<2, 0>(plan, job, call.memory);
+  if (call.coordinates == 2) return run<Tabled<2, 0>>(plan, job, call.memory);
   switch (plan.row_order()) {
     case 2:
-      return run_tables<3, 2>(plan, job, call.memory);
+      return run<Tabled<3, 2>>(plan, job, call.memory);
     case 3:
-      return run_tables<3, 3>(plan, job, call.memory);
+      return run<Tabled<3, 3>>(plan, job, call.memory);
     case 4:
-      return run_tables<3, 4>(plan, job, call.memory);
+      return run<Tabled<3, 4>>(plan, job, call.memory);
     default:
-      return run_tables<3, 0>(plan, job, call.memory);
+      return run<Tabled<3, 0>>(plan, job, call.memory);
   }
 }

@@ -37,14 +37,79 @@ def nearly_invalid(name, number, coordinates=None, seed=0):
     def place(amount):
         return ((start + amount[:, None, None] * step) * stretch) @ turn * scale + offset
 
-    low, high = np.zeros(number), np.full(number, 4 / element.order**2)
-    depth = random.integers(4, 57, number)
+    return _bisected(name, place, 4 / element.order**2, random.integers(4, 57, number), random)
+
+
+def _bisected(name, place, farthest, depth, random):
+    """`place(amount)` on either side of where validity ends, after `depth` bisections of each."""
+    low, high = np.zeros(len(depth)), np.zeros(len(depth)) + farthest
     for level in range(depth.max()):
         rows, middle = np.flatnonzero(depth > level), (low + high) / 2
-        report = check(mesh_of(name, place(middle)[rows]), bounds=False, max_defects=0)
+        # With bounds, so that single precision has no say in where its own edge is sought.
+        report = check(mesh_of(name, place(middle)[rows]), tolerance=1, max_defects=0)
         valid = report.blocks[0].status == Status.valid
         low[rows[valid]], high[rows[~valid]] = middle[rows[valid]], middle[rows[~valid]]
-    return place(np.where(random.random(number) < 0.5, low, high))
+    return place(np.where(random.random(len(depth)) < 0.5, low, high))
+
+
+def _placing(random, number, size, exponents):
+    """A function that turns elements, and stretches, scales or shifts some of them."""
+    turn = np.array([rotation(random, size) for _ in range(number)])
+    kind = random.integers(5, size=(number, 1, 1))
+    scale = np.exp2(np.where(kind == 0, random.choice(exponents, kind.shape), 0.0))
+    # One axis alone may lie among the subnormal numbers of single precision.
+    thin = (kind == 1) * (np.arange(size) == random.integers(size, size=kind.shape))
+    scale = scale * np.exp2(thin * random.uniform(-150, -80, kind.shape))
+    offset = np.where(kind == 2, 10 ** random.uniform(0, 6, kind.shape), 0)
+    return lambda nodes: nodes @ turn * scale + offset
+
+
+def at_the_edge_of_single(name, number, seed=0):
+    """Elements whose J at the second vertex is 2 ** -6 to 2 ** -34 of its size, of either sign.
+
+    The least coefficient is then a value of J, so only the error bound keeps a wrong sign out.
+    Some have sizes at which single precision overflows or underflows.
+    """
+    random, element, start = seeded("single", name, seed), element_type(name), straight(name)
+    noise = random.normal(size=(number, *start.shape)) * 0.01 / element.order**3
+    inwards = (start.mean(axis=0) - start[1]) * (np.arange(len(start)) == 1)[:, None]
+    exponents = [*range(-66, -24, 2), 28, 29, 30, 31, 40, 43, 63, 64, 127, 128]
+    put = _placing(random, number, start.shape[1], exponents)
+
+    def place(amount):
+        return put(start + noise + amount[:, None, None] * inwards)
+
+    return _bisected(name, place, 3, random.integers(8, 36, number), random)
+
+
+def nearly_straight(name, number, seed=0):
+    """Slivers that offsets of 1e-3 to 1e-15 bring to the edge of validity, or a share of the way.
+
+    The first edge stays straight, since the kernels guess from it whether an element is.
+    """
+    random, element, start = seeded("straight", name, seed), element_type(name), straight(name)
+    vertices, size = len(element.cell.vertices), start.shape[1]
+    thickness = 10 ** random.uniform(-15, -3, number)
+    flat = start * np.where(np.arange(size) == size - 1, thickness[:, None, None], 1)
+    step = random.normal(size=(number, *start.shape))
+    # The bound is sharpest where one node moves.
+    moving = random.integers(vertices + element.order - 1, len(start), (number, 1))
+    step *= ((np.arange(len(start)) == moving) | (random.random((number, 1)) < 0.3))[..., None]
+    step[:, : vertices + element.order - 1] = 0
+    put = _placing(random, number, size, [-101, -99, -40, 40, 99, 101])
+    # Unturned, an element is thin along an axis, which the bound can tell.
+    aligned = random.random((number, 1, 1)) < 0.3
+    step = np.where(aligned, step * (np.arange(size) == size - 1), step)
+
+    def place(amount):
+        nodes = flat + amount[:, None, None] * step
+        return np.where(aligned, nodes, put(nodes))
+
+    depth = np.where(random.random(number) < 0.5, random.integers(1, 30, number), 8)
+    edge = _bisected(name, place, 8 * thickness, depth, random)
+    share = np.where(depth == 8, 2 ** random.uniform(-20, 0, number), 1)[:, None, None]
+    unbent = place(np.zeros(number))
+    return np.where(share < 1, unbent + share * (edge - unbent), edge)
 
 
 def on_the_cube(jacobian):

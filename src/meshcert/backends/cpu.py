@@ -62,7 +62,7 @@ class CpuBackend:
         @default_float_mode()
         def run_slice(start: int) -> tuple[NDArray[Any], int]:
             if not hasattr(own, "memory"):
-                own.memory, own.findings = _aligned(memory_size(tables)), np.empty(step, FINDING)
+                own.memory, own.findings = aligned(memory_size(tables)), np.empty(step, FINDING)
             rows = slice(start, start + step)
             counters = np.zeros(len(Counter), dtype=np.int32)
             j_min, j_max, ratio = [array[rows] for array in verdicts.arrays[1:]] or [unused] * 3
@@ -74,10 +74,12 @@ class CpuBackend:
             )
             if counters[Counter.missing]:
                 raise missing_point_error()
-            findings = kept_findings(batch, own.findings[: counters[Counter.findings]], start)
-            return findings, int(counters[Counter.loose])
+            found = own.findings[: counters[Counter.findings]]
+            if (np.diff(found["row"]) < 0).any():
+                found = found[np.argsort(found["row"], kind="stable")]
+            return kept_findings(batch, found, start), int(counters[Counter.loose])
 
-        results = _share(
+        results = share(
             run_slice, range(0, count, step), threads, lambda at: advance(min(step, count - at))
         )
         verdicts.findings = np.concatenate([verdicts.findings, *(found for found, _ in results)])
@@ -106,12 +108,12 @@ def memory_size(tables: Plan) -> int:
     return _WIDEST_LANES * tables.work_size + tables.scratch_size
 
 
-def _aligned(size: int) -> Floats:
+def aligned(size: int) -> Floats:
     memory = np.empty(size + _WIDEST_LANES)
     return memory[-memory.ctypes.data % (8 * _WIDEST_LANES) // 8 :]
 
 
-def _share(
+def share(
     work: Callable[[int], _Result], items: range, threads: int, finished: Callable[[int], None]
 ) -> list[_Result]:
     """`work` on each item. The calling thread takes its share, and alone calls `finished`.

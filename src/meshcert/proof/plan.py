@@ -1,6 +1,6 @@
 """All the tables that the kernels need for one type, packed into two arrays."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache, cached_property
 from typing import Any
@@ -15,7 +15,9 @@ from meshcert.elements.cells import HEX, PRISM
 from meshcert.elements.derivatives import derivatives, jacobian_basis
 from meshcert.elements.products import product_index, rounded_control_matrix
 from meshcert.proof.faces import Face, all_faces, mask_bits, vertex_vectors, whole_cell
+from meshcert.proof.packing import Singles, packed
 from meshcert.proof.rounding import MAX_DEPTH, rounding
+from meshcert.proof.straight import offsets
 from meshcert.proof.tangents import corner_tangents, integer_gradients
 
 # The orders for which native/lanes.cpp multiplies whole rows in registers.
@@ -94,21 +96,23 @@ class Plan:
     integer_weight: Floats
     integer_scale: Floats
 
+    fits_single: int
+    single_control_weight: Singles
+    single_gradient_weight: Singles
+    single_unfold: Singles
+    single_gain: np.float32
+    single_coefficient_error: np.float32
+
+    offsets: int
+    offset_start: Ints
+    offset_node: Ints
+    offset_weight: Floats
+    offset_gain: float
+    offset_error: float
+
     @cached_property
     def packed(self) -> tuple[NDArray[np.int32], Floats]:
-        """Integer i is field i if that is an int, and else its offset in the array of its kind."""
-        header = np.zeros(len(fields(self)), dtype=np.int64)
-        ints: list[NDArray[Any]] = [header]
-        reals: list[NDArray[Any]] = []
-        for position, field in enumerate(fields(self)):
-            value = getattr(self, field.name)
-            if field.type is int:
-                header[position] = value
-            else:
-                parts = ints if field.type == Ints else reals
-                header[position] = sum(map(len, parts))
-                parts.append(np.ravel(value))
-        return np.concatenate(ints).astype(np.int32), np.concatenate(reals).astype(np.float64)
+        return packed(self)
 
 
 @cache
@@ -125,6 +129,10 @@ def plan(element: ElementType, coordinates: int) -> Plan:
     row_order = (
         element.order if element.cell in (HEX, PRISM) and element.order in _ROW_ORDERS else 0
     )
+    gradient_weight = np.concatenate([column.weights for column in columns]).astype(np.float64)
+    unfold = (1 / basis.multinomials).astype(np.float64)
+    single = constants.single if element.dimension == coordinates else np.inf
+    straight = offsets(element, coordinates)
     return Plan(
         dimension=element.dimension,
         vertices=len(element.cell.vertices),
@@ -139,15 +147,25 @@ def plan(element: ElementType, coordinates: int) -> Plan:
         **_sparse("control", control),
         head=np.concatenate([column.head for column in columns]),
         tail=np.concatenate([column.tail for column in columns]),
-        gradient_weight=np.concatenate([column.weights for column in columns]).astype(np.float64),
+        gradient_weight=gradient_weight,
         **_products("", element, coordinates, by_rows=False),
         row_order=row_order,
         **_products("row_", element, coordinates, by_rows=bool(row_order)),
-        unfold=(1 / basis.multinomials).astype(np.float64),
+        unfold=unfold,
         gain=constants.gain,
         coefficient_error=constants.coefficient,
         subdivision_error=constants.subdivision,
         componentwise_error=constants.componentwise,
+        fits_single=int(single < np.inf),
+        single_control_weight=control[control != 0].astype(np.float32),
+        single_gradient_weight=gradient_weight.astype(np.float32),
+        single_unfold=unfold.astype(np.float32),
+        single_gain=np.float32(constants.gain),
+        single_coefficient_error=np.float32(single),
+        offsets=len(straight.weights),
+        **_sparse("offset", straight.weights),
+        offset_gain=straight.gain,
+        offset_error=straight.error,
         cell_mask=cell.mask,
         axes=np.array(basis.axes),
         corner_count=len(cell.corners),
@@ -213,6 +231,6 @@ def _faces(basis: Basis) -> Ints:
             if not smaller.mask & ~face.mask and smaller.cuts:
                 rows_on[smaller.mask] = add(face.rows_on(smaller.mask))
         sizes = [len(face), len(face.corners), len(face.cuts)]
-        offsets = [add(face.support), add(face.corners), add_cuts(face), add(rows_on)]
-        table[face.mask] = add(sizes, offsets)
+        places = [add(face.support), add(face.corners), add_cuts(face), add(rows_on)]
+        table[face.mask] = add(sizes, places)
     return np.array(table)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from math import factorial
+from math import factorial, inf
 
 import numpy as np
 
@@ -21,6 +21,10 @@ UNDERFLOW = 2.0**-800
 SHORTEST_DIRECTION = 2.0**-400
 # The unit normal or chord is off by at most DIRECTION_ERROR * (size / length + 1).
 DIRECTION_ERROR = 200 * UNIT
+# Single precision: its unit, a bound on the sizes, and what underflow adds over (1 + size) ** 2.
+SINGLE_UNIT, SINGLE_LARGEST, SINGLE_UNDERFLOW = 2.0**-24, 2.0**30, 2.0**-100
+# Past this constant of its error bound, single precision proves too little to be worth trying.
+_SINGLE_LIMIT = 2.0**-6
 MAX_DEPTH = 255
 MAX_SPLITS = 50_000
 
@@ -31,6 +35,7 @@ class Rounding:
 
     gain: turns the largest difference of control points into m, a bound on the gradients.
     coefficient: the error of a coefficient, over the product of m along each coordinate.
+    single: the same in single precision; infinite for a type that is not tried in it.
     subdivision: what subdividing to any allowed depth adds, over the largest coefficient.
     componentwise: the error of both over the sum of a coefficient's absolute terms, when the
         gradients are correct to a few units in their own last place.
@@ -38,35 +43,44 @@ class Rounding:
 
     gain: float
     coefficient: float
+    single: float
     subdivision: float
     componentwise: float
 
 
-def _gamma(operations: float) -> float:
-    return operations * UNIT / (1 - operations * UNIT)
+def gamma(operations: float, unit: float = UNIT) -> float:
+    """The relative error of that many roundings."""
+    return operations * unit / (1 - operations * unit)
 
 
 @cache
 def rounding(element: ElementType) -> Rounding:
-    dimension, columns = element.dimension, derivatives(element)
-    matrix = rounded_control_matrix(element)
-    per_control = np.abs(matrix).sum(axis=1) * [_gamma(n + 2) for n in (matrix != 0).sum(axis=1)]
-    spread = len(element.cell.factors) * max(
-        float((c.gains * (per_control[c.head] + per_control[c.tail])).max()) for c in columns
-    )
-    gradient = SLACK * (spread / (1 - spread) + _gamma(2))
-
+    columns = derivatives(element)
     operations, partial = 8, columns[0].basis
     for terms, column in enumerate(columns[1:], start=2):
         operations += terms * int(np.bincount(product_index(partial, column.basis).ravel()).max())
         partial = partial.times(column.basis)
     halvings = MAX_DEPTH * max(jacobian_basis(element).degrees)
+    single = _coefficient_error(element, operations, SINGLE_UNIT)
     return Rounding(
         gain=max(float(column.gains.max()) for column in columns),
-        coefficient=SLACK
-        * factorial(dimension)
-        * (dimension * gradient + _gamma(operations))
-        * (1 + 2 * gradient) ** dimension,
-        subdivision=SLACK * _gamma(halvings),
-        componentwise=SLACK * _gamma(operations + 5 * dimension + halvings),
+        coefficient=_coefficient_error(element, operations, UNIT),
+        single=single if single < _SINGLE_LIMIT else inf,
+        subdivision=SLACK * gamma(halvings),
+        componentwise=SLACK * gamma(operations + 5 * element.dimension + halvings),
     )
+
+
+def _coefficient_error(element: ElementType, operations: int, unit: float) -> float:
+    dimension, matrix = element.dimension, rounded_control_matrix(element)
+    terms = (matrix != 0).sum(axis=1)
+    per_control = np.abs(matrix).sum(axis=1) * [gamma(n + 2, unit) for n in terms]
+    spread = len(element.cell.factors) * max(
+        float((c.gains * (per_control[c.head] + per_control[c.tail])).max())
+        for c in derivatives(element)
+    )
+    if spread >= 1:
+        return inf
+    gradient = SLACK * (spread / (1 - spread) + gamma(2, unit))
+    one_term = (dimension * gradient + gamma(operations, unit)) * (1 + 2 * gradient) ** dimension
+    return SLACK * factorial(dimension) * one_term

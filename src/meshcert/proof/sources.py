@@ -1,20 +1,23 @@
 """The kernel source as one text: the files of kernels/, and the parts that Python generates."""
 
-from dataclasses import fields
+from collections.abc import Sequence
 from pathlib import Path
 
-from meshcert.arrays import Ints
-from meshcert.elements import ElementType
+from meshcert.elements import ElementType, element_type
 from meshcert.proof import rounding
 from meshcert.proof.batch import UNSETTLED
 from meshcert.proof.intervals import MARGIN
+from meshcert.proof.packing import struct_source
 from meshcert.proof.plan import Counter, Plan
 from meshcert.proof.status import DEGENERATE_DEPTH, Status
+from meshcert.proof.straight import linear_type
 from meshcert.proof.tangents import MAX_WEIGHT
 from meshcert.proof.unroll import UNROLLED_TYPES, struct_name, unrolled_struct
 
 HEADERS = (
     "coefficients.h",
+    "single.h",
+    "straight.h",
     "search.h",
     "intervals.h",
     "extrema.h",
@@ -32,6 +35,8 @@ _CONSTANTS: dict[str, int | float] = {
     "Smallest": rounding.SMALLEST,
     "Largest": rounding.LARGEST,
     "Underflow": rounding.UNDERFLOW,
+    "SingleLargest": rounding.SINGLE_LARGEST,
+    "SingleUnderflow": rounding.SINGLE_UNDERFLOW,
     "ShortestDirection": rounding.SHORTEST_DIRECTION,
     "DirectionError": rounding.DIRECTION_ERROR,
     "MaxDepth": rounding.MAX_DEPTH,
@@ -48,7 +53,10 @@ def is_unrolled(element: ElementType, coordinates: int) -> bool:
 
 def host_source() -> str:
     """What native/lanes.cpp includes."""
-    entries = " ".join(f'X({struct_name(name)}, "{name}")' for name in UNROLLED_TYPES)
+    entries = " ".join(
+        f'X({struct_name(name)}, {struct_name(linear_type(element_type(name)).name)}, "{name}")'
+        for name in UNROLLED_TYPES
+    )
     structs = "".join(map(unrolled_struct, UNROLLED_TYPES))
     return f"{shared_source()}{structs}#define MC_FOR_UNROLLED_TYPES(X) {entries}\n"
 
@@ -70,7 +78,8 @@ def kernel_file(name: str) -> str:
     return (folder / name).read_text(encoding="utf-8")
 
 
-def shared_source() -> str:
+def shared_source(headers: Sequence[str] = HEADERS) -> str:
+    """The prelude, the constants and `struct Plan`, then these files of kernels/."""
     constants = [
         f"constexpr double k{name} = {value.hex()};\n"
         if isinstance(value, float)
@@ -78,21 +87,5 @@ def shared_source() -> str:
         for name, value in _CONSTANTS.items()
     ]
     return "".join(
-        [kernel_file("prelude.h"), *constants, _plan_struct(), *map(kernel_file, HEADERS)]
+        [kernel_file("prelude.h"), *constants, struct_source(Plan), *map(kernel_file, headers)]
     )
-
-
-def _plan_struct() -> str:
-    lines = ["struct Plan {", "  const int* ints;", "  const double* reals;"]
-    for position, field in enumerate(fields(Plan)):
-        entry = f"ints[{position}]"
-        if field.type is int:
-            kind, value = "int", entry
-        elif field.type is float:
-            kind, value = "double", f"reals[{entry}]"
-        elif field.type == Ints:
-            kind, value = "const int*", f"ints + {entry}"
-        else:
-            kind, value = "const double*", f"reals + {entry}"
-        lines.append(f"  MC_FN {kind} {field.name}() const {{ return {value}; }}")
-    return "\n".join([*lines, "};\n"])

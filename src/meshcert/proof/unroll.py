@@ -18,20 +18,25 @@ def unrolled_struct(type_name: str) -> str:
     element = element_type(type_name)
     tables = plan(element, element.dimension)
     body = "\n    ".join([*_gradients(tables), *_products(tables), *_range(tables)])
+    offsets = "\n    ".join(_offsets(tables))
     return f"""
 struct {struct_name(type_name)} {{
   static constexpr int kCoordinates = {tables.dimension}, kNodes = {tables.nodes};
-  static constexpr int kCoefficients = {tables.coefficients};
+  static constexpr int kCoefficients = {tables.coefficients}, kVertices = {tables.vertices};
   template <class V>
   static MC_FN void expand(const V* x, V* out, V* sizes, Range<V>& range, V& total) {{
     {body}
+  }}
+  template <class V>
+  static MC_FN void sum_offsets({"const V* x, V* sums" if tables.offsets else "const V*, V*"}) {{
+    {offsets}
   }}
 }};
 """
 
 
 def _scaled(weight: float, value: str) -> str:
-    return value if weight == 1 else f"{float(weight).hex()} * {value}"
+    return value if weight == 1 else f"typename Scalar<V>::Type({float(weight).hex()}) * {value}"
 
 
 def _tree(function: str, values: list[str]) -> str:
@@ -56,8 +61,23 @@ def _gradients(tables: Plan) -> Iterator[str]:
             yield f"const V d{row}_{c} = p{head}_{c} - p{tail}_{c};"
             value = _scaled(tables.gradient_weight[row], f"d{row}_{c}")
             yield f"const V g{width * row + c} = {value};"
-        sizes = [f"magnitude(d{row}_{c})" for row in range(tables.gradients)]
+        last = tables.gradients - 1
+        sizes = [f"greater_magnitude(d{i}_{c}, d{last - i}_{c})" for i in range(last // 2 + 1)]
         yield f"sizes[{c}] = {_tree('greater({}, {})', sizes)};"
+
+
+def _offsets(tables: Plan) -> Iterator[str]:
+    width = tables.dimension
+    for c in range(width if tables.offsets else 0):
+        offsets = []
+        for row in range(tables.offsets):
+            terms = [
+                _scaled(tables.offset_weight[term], f"x[{width * tables.offset_node[term] + c}]")
+                for term in range(*tables.offset_start[row : row + 2])
+            ]
+            own = f"x[{width * (tables.vertices + row) + c}]"
+            offsets.append(f"magnitude({' - '.join([own, *terms])})")
+        yield f"sums[{c}] = {_tree('({} + {})', offsets)};"
 
 
 def _products(tables: Plan) -> Iterator[str]:

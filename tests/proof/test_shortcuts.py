@@ -1,0 +1,117 @@
+"""The passes that come before the full proof: single precision, and straight elements."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from meshcert import MeshError
+from meshcert.backends import Batch, certify, probe
+from meshcert.backends.cpu import CpuBackend, instruction_sets
+from meshcert.elements import element_type
+from meshcert.elements.catalogue import _catalogue
+from meshcert.elements.derivatives import jacobian_basis
+from meshcert.elements.products import rounded_control_matrix
+from meshcert.proof.rounding import rounding
+from support.soundness import at_the_edge_of_single, audit, nearly_straight
+from support.verdicts import assert_narrow, checked, mesh_of, shaken, straight
+
+TYPES = ["tri6", "tri10", "quad8", "quad9", "tet10", "tet20", "hex8", "hex20", "prism6", "prism18"]
+
+
+@pytest.fixture(params=instruction_sets() if probe("cpu").backend else [])
+def lanes(request):
+    return CpuBackend(request.param)
+
+
+@pytest.mark.parametrize(
+    ("make", "name"),
+    [(at_the_edge_of_single, name) for name in (*TYPES, "pyramid5")]
+    + [(nearly_straight, name) for name in TYPES if element_type(name).order > 1],
+)
+def test_elements_at_the_edge_of_a_shortcut(make, name):
+    # A pass gives up on elements that it mostly fails on, but never within the first 16.
+    nodes = make(name, 16)
+    backends = [CpuBackend(one) for one in instruction_sets()]
+    blocks = [checked(b, name, nodes, bounds=x).blocks[0] for b in backends for x in (False, True)]
+    assert 0 < np.count_nonzero(blocks[0].status) < len(nodes)
+    assert list(audit(name, nodes, blocks)) == []
+
+
+@pytest.mark.parametrize("name", ["tri6", "tet10", "tet20", "hex27"])
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-6])
+def test_nearly_straight_elements_get_intervals_as_narrow_as_asked(lanes, name, tolerance):
+    start = straight(name)
+    bends = np.geomspace(1e-14, 1e-3, 45)[:, None, None]
+    nodes = start + bends * (shaken(name, 1)[0] - start) / np.abs(shaken(name, 1)[0] - start).max()
+    report = checked(lanes, name, nodes, tolerance=tolerance)
+    assert_narrow(report.blocks[0], tolerance)
+    assert np.ptp(report.blocks[0].j_min[0]) < 1e-9
+
+
+@cache
+def mixture(name):
+    """Straight, curved and invalid elements, over more than one stretch of the kernels."""
+    kinds = np.concatenate([nearly_straight(name, 16), shaken(name, 30), [straight(name)] * 30])
+    return kinds, np.random.default_rng(0).integers(len(kinds), size=2500)
+
+
+@pytest.mark.parametrize("name", ["tri6", "tet10", "prism18"])
+@pytest.mark.parametrize("bounds", [False, True])
+def test_no_bit_of_a_result_depends_on_the_other_elements(lanes, name, bounds):
+    kinds, picks = mixture(name)
+    mesh, element = mesh_of(name, kinds), element_type(name)
+    cells = mesh.blocks[0].cells
+
+    def run(rows):
+        return certify(lanes, Batch(element, mesh.points, cells[rows], bounds, 1e-3, 1))
+
+    alone, together = [run([row]) for row in range(len(kinds))], run(picks)
+    for index, array in enumerate(together.arrays):
+        assert np.array_equal(array, np.concatenate([one.arrays[index] for one in alone])[picks])
+    assert together.findings["row"].tolist() == np.flatnonzero(together.status).tolist()
+
+
+@pytest.mark.parametrize("name", ["tri6", "tet10", "hex8", "hex20"])
+@pytest.mark.parametrize("bounds", [False, True])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_a_coordinate_that_is_not_finite_is_never_passed(lanes, name, bounds, bad):
+    start = straight(name)
+    for place in np.ndindex(start.shape):
+        points = start.copy()
+        points[place] = bad
+        batch = Batch(element_type(name), points, np.arange(len(start))[None], bounds, 1e-3)
+        with pytest.raises(MeshError, match="not finite"):
+            certify(lanes, batch)
+
+
+@pytest.mark.parametrize("name", ["tri6", "tet10", "hex8", "hex20"])
+@pytest.mark.parametrize("bounds", [False, True])
+@pytest.mark.parametrize("row", [0, 9, 1030, 1099])
+def test_a_missing_point_is_found_in_any_lane(lanes, name, bounds, row):
+    points = straight(name)
+    for index in (-1, len(points), 2**32, -(2**63)):
+        cells = np.tile(np.arange(len(points)), (1100, 1))
+        cells[row, -1] = index
+        with pytest.raises(MeshError, match="missing"):
+            certify(lanes, Batch(element_type(name), points, cells, bounds, 1e-3))
+
+
+def test_points_may_lie_backwards_in_memory(lanes):
+    nodes = shaken("tet10", 40)
+    mesh = mesh_of("tet10", nodes)
+    backwards = np.ascontiguousarray(np.pad(mesh.points, ((0, 0), (0, 2)))[::-1])[::-1, :3]
+    batch = Batch(element_type("tet10"), backwards, mesh.blocks[0].cells, False, 1e-3)
+    assert np.array_equal(
+        certify(lanes, batch).status, checked(lanes, "tet10", nodes).blocks[0].status
+    )
+
+
+def test_the_types_tried_in_single_precision_meet_what_its_underflow_term_assumes():
+    low_orders = [e for e in _catalogue().values() if not e.refusal and e.node_count < 70]
+    tried = [e for e in low_orders if e.dimension > 1 and np.isfinite(rounding(e).single)]
+    assert {"tet10", "tet20", "hex27", "prism18"} <= {e.name for e in tried}
+    for element in tried:
+        assert element.node_count < 64 and rounding(element).gain <= 16
+        assert np.abs(rounded_control_matrix(element)).sum(axis=1).max() < 2**9
+        assert max(jacobian_basis(element).multinomials) < 2**24
