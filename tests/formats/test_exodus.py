@@ -141,3 +141,25 @@ def test_faults_are_named(tmp_path):
 def test_damage(tmp_path, container):
     data = write(tmp_path / "a.e", container, elem_num_map=[3, 2, 1], node_ns1=[1]).read_bytes()
     assert_survives_damage(data, tmp_path, "a.e", count=40 if container == "NETCDF4" else 200)
+
+
+@pytest.mark.parametrize(
+    ("type", "width", "space", "role"),
+    [
+        ("SHELL4", 4, "flat", "shell"), ("TRISHELL3", 3, "flat", "shell"),
+        ("QUAD4", 4, "flat", None), ("QUAD4", 4, "bent", "shell"),
+        ("BEAM2", 2, "bent", "line"), ("TETRA", 4, "bent", "solid"),
+    ],
+)  # fmt: skip
+def test_roles(tmp_path, type, width, space, role):
+    points = TET * [1, 1, space == "bent"]
+    path = write(tmp_path / "a.e", blocks=[(type, [np.arange(width) + 1])], points=points)
+    assert meshcert.read(path).blocks[0].role == role
+
+
+def test_a_mesh_in_a_group_is_unchecked(tmp_path):
+    path = write(tmp_path / "a.e", "NETCDF4")
+    with netCDF4.Dataset(path, "a") as file:
+        file.createGroup("steps").createGroup("2").createDimension("num_elem", 7)
+        file.createGroup("notes").createDimension("lines", 2)
+    assert meshcert.check(path).summary.unchecked == {"further": 7}

@@ -193,3 +193,12 @@ def test_faults_are_named(med, change, message):
 
 def test_damage(med, tmp_path):
     assert_survives_damage(med().read_bytes(), tmp_path, "a.med", count=120)
+
+
+def test_an_unread_surface_mesh_counts_beside_solids(med):
+    def change(file):
+        add_mesh(file, "skin")
+        del file["ENS_MAA/skin/step/MAI/TE4"]
+        put(file, "ENS_MAA/skin/step/MAI/TR7/NOD", [[1] * 7])
+
+    assert meshcert.check(med(change)).summary.unchecked == {"TRIA7": 1}

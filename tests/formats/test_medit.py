@@ -192,3 +192,24 @@ def test_nothing_is_dropped_silently(load):
 def test_errors_name_the_cause_and_place(load, old, new, message):
     with pytest.raises(FormatError, match=message):
         load(TEXT.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("section", "unchecked"),
+    [
+        ("ExtraVerticesAtEdges 1\n1 1 5", {"ExtraVerticesAtEdges": 1}),
+        ("Wedges 1\n1 2 3 4 5 5 0", {"Wedges": 1}),
+        ("ExtraVerticesAtEdges 0", {}),
+        ("Colours 2\n1 3\n2 5", {}),
+        ("Metric 1\n1 0.5 0 0 1 0", {}),
+        ("TrianglesP5Ordering 1\n5 0 0 0", {}),
+    ],
+)
+def test_further_sections_are_unchecked_if_they_hold_geometry(load, section, unchecked):
+    mesh = load(TEXT.replace("End", f"{section}\nEnd"))
+    assert meshcert.check(mesh).summary.unchecked == unchecked
+
+
+def test_extra_vertices_in_a_binary_file(load):
+    mesh = load(binary(2, "<", [(35, "iii", [(1, 1, 5)])]))
+    assert meshcert.check(mesh).summary.unchecked == {"ExtraVerticesAtTriangles": 1}

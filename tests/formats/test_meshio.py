@@ -55,6 +55,12 @@ ELEMENTS = [
     ("a.mdpa", "tri6", kratos("Triangle2D6", "000 200 020 100 110 010")),
     ("a.mdpa", "quad8", kratos("Quadrilateral2D8", "000 200 220 020 100 210 120 010")),
     ("a.mdpa", "tet10", kratos("Tetrahedra3D10", "000 200 020 002 100 110 010 001 101 011")),
+    ("a.mdpa", "tet4", kratos("SmallDisplacementElement3D4N", "000 200 020 002")),
+    ("a.mdpa", "quad4", kratos("Element2D4N", "000 200 220 020")),
+    ("a.mdpa", "quad4", kratos("ShellThinElement3D4N // skin", "000 200 220 020")),
+    ("a.mdpa", "hex8", kratos("Element3D8N", BRICK)),
+    ("a.mdpa", "prism6", kratos("Element3D6N", "000 200 020 002 202 022")),
+    ("a.f3grid", "tet4", flac3d("T4", "000 200 020 002").replace("\nZ ", "\nZONE ")),
     ("a.ugrid", "hex8", ugrid(5, BRICK)),
     ("a.ugrid", "prism6", ugrid(4, "000 200 020 002 202 022")),
     ("a.ugrid", "pyramid5", ugrid(3, "200 000 002 220 020")),
@@ -118,6 +124,8 @@ def test_companion_files_are_confined(save, tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
+        ("a.post", "$COOR\n1 0 0 0\n$COOR\n2 0 0 0\n", r"one \$COOR block"),
+        ("a.xml", '<dolfin><mesh dim="2"><cells size="2"/></mesh></dolfin>', "as many cells"),
         ("a.off", "nonsense", "meshio cannot read it"),
         ("a.tec", "VARIABLES = X Y\nZONE N=3\nZONE N=3\n", "only the first zone"),
         ("a.mdpa", ELEMENTS[4][2].replace("\n1 0 0 0", "\n9 0 0 0"), "not numbered 1, 2, 3"),
@@ -138,3 +146,43 @@ def test_without_meshio(save, monkeypatch):
 
 def test_damage(tmp_path):
     assert_survives_damage(ELEMENTS[0][2].encode(), tmp_path, "a.f3grid", count=60)
+
+
+OBJ = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"
+NETGEN = (
+    "mesh3d\ndimension\n2\nsurfaceelements\n1\n1 1 0 0 3 1 2 3\npoints\n3\n0 0 0\n1 0 0\n0 1 0\n"
+)
+TET = kratos("Element3D4N", "000 200 020 002")
+PERMAS = f"$COOR\n{rows('000 200 020 002')}$ELEMENT TYPE=TET4\n1 1 2 3 4\n"
+DOLFIN = """<dolfin><mesh celltype="triangle" dim="2"><vertices size="3">
+<vertex index="0" x="0" y="0"/><vertex index="1" x="0" y="1"/><vertex index="2" x="1" y="0"/>
+</vertices><cells size="1"><triangle index="0" v0="0" v1="1" v2="2"/></cells></mesh></dolfin>"""
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "checked", "unchecked"),
+    [
+        ("a.obj", OBJ + "l 1 2\n", 1, 0),
+        ("a.obj", OBJ + "cstype bezier\nsurf 0 1 0 1 1 2 3 3\n", 1, 1),
+        ("a.vol", NETGEN + "endmesh\n", 1, 0),
+        ("a.vol", NETGEN + "endmesh\ncurvedelements\n3\n", 1, 1),
+        ("a.mdpa", TET + "Begin Geometries Tetrahedra3D4\n2 1 2 3 4\nEnd Geometries\n", 2, 0),
+        ("a.mdpa", TET + "Begin Conditions Wall3D3N\n1 0 1 2 3\nEnd Conditions\n", 1, 0),
+        ("a.mdpa", TET + "Begin Elements Shell3D3N\n2 0 1 2 3\nEnd Elements\n", 2, 0),
+        ("a.mdpa", TET + "Begin Elements Mine\n2 0 1 2 3 4\nEnd Elements\n", 1, 1),
+        ("a.post", PERMAS + "$FIN\n  $ELEMENT TYPE=TET4\n2 1 2 3 4\n", 2, 0),
+        ("a.post", PERMAS + "$INCLUDE more.dat\n", 1, 1),
+        ("a.xml", DOLFIN, 1, 0),
+    ],
+    ids=range(11),
+)
+def test_nothing_that_meshio_passes_over_is_called_valid(save, name, text, checked, unchecked):
+    summary = meshcert.check(save(name, text)).summary
+    assert (summary.valid, sum(summary.unchecked.values())) == (checked, unchecked)
+
+
+def test_roles_and_precision(save):
+    for name, text in (("a.obj", OBJ), ("a.off", OFF)):
+        assert meshcert.read(save(name, text)).blocks[0].role == "surface"
+    text = ugrid(2, "000 200 020 002").replace("0 0 2\n", "0 0 0.1\n")
+    assert meshcert.read(save("a.ugrid", text)).points[3, 2] == 0.1

@@ -26,10 +26,8 @@ def zipped(members, method=zipfile.ZIP_DEFLATED):
     return buffer.getvalue()
 
 
-class Link:
+class Link(registry.Format):
     """A format whose files say "link NAME", to try references apart from any real format."""
-
-    name, suffixes = "link", (".link",)
 
     @property
     def reader(self):
@@ -45,7 +43,7 @@ class Link:
 
 @pytest.fixture
 def links(monkeypatch):
-    monkeypatch.setattr(registry, "FORMATS", (Link(), *registry.FORMATS))
+    monkeypatch.setattr(registry, "FORMATS", (Link("link", (".link",), ""), *registry.FORMATS))
 
 
 def test_content_decides_before_the_name(save, links):
@@ -148,3 +146,43 @@ def test_the_builder_scopes_ids_by_part():
     assert [block.cells[0].tolist() for block in mesh.blocks] == [[1, 0], [3, 2]]
     assert [groups_of(block) for block in mesh.blocks] == [{}, {"set": [9]}]
     assert mesh.node_groups["fixed"].tolist() == [3]
+
+
+DECK = "*NODE\n1,0,0\n2,1,0\n3,0,1\n*ELEMENT,TYPE=CPS3\n7,1,2,3\n"
+
+
+def test_a_name_in_a_comment_includes_nothing(save):
+    with pytest.raises(FormatError, match="2 separate meshes"):
+        read_upload(save(zipped({"a.inp": DECK + "** *INCLUDE,INPUT=b.inp\n", "b.inp": DECK})))
+    members = {"job.inp": "*INCLUDE,INPUT=b.inp\n", "b.inp": "** for job.inp\n" + DECK}
+    assert "job.inp" in read_upload(save(zipped(members), "b")).notes[-1].message
+
+
+def test_a_second_mesh_known_only_by_its_suffix(save):
+    pytest.importorskip("meshio")
+    with pytest.raises(FormatError, match="2 separate meshes"):
+        read_upload(save(zipped({"a.inp": DECK, "b.obj": "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"})))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "valid"),
+    [
+        ("b.mesh", "MFEM mesh v1.0\n", False),
+        ("b.msh", TRIANGLE[:-12], False),
+        ("b.cgns", "?", False),
+        ("more.zip", zipped({"b.msh": TRIANGLE}), False),
+        ("a.dat", " displacements (vx,vy,vz) for set NALL\n 1 0.0 0.0 0.0\n", True),
+        ("steel.inp", "*MATERIAL,NAME=STEEL\n*ELASTIC\n210000,0.3\n", True),
+        ("step.inp", "*HEADING\nloads\n*STEP\n*STATIC\n*END STEP\n", True),
+        ("notes.txt", "hello", True),
+    ],
+    ids=range(8),
+)
+def test_other_members_are_unchecked_if_they_are_meshes(save, name, content, valid):
+    assert meshcert.check(save(zipped({"a.inp": DECK, name: content}))).valid == valid
+
+
+def test_the_fault_of_a_deck_is_not_hidden_by_its_includes(save):
+    job = "*INCLUDE,INPUT=lost.inp\n*INCLUDE,INPUT=b.inp\n"
+    with pytest.raises(FormatError, match=r"lost\.inp"):
+        read_upload(save(zipped({"job.inp": job, "b.inp": DECK})))

@@ -90,9 +90,36 @@ def test_solids_written_by_gmsh(gmsh, tmp_path, name, number):
     np.testing.assert_array_equal(mesh.points[mesh.blocks[0].cells[0]], points)
 
 
-def test_nodes_that_su2_ignores_are_pointed_out(load):
-    mesh = load(TEXT.replace("5 1 4 2 11", "5 1 4 2 0 0 0 11"))
-    assert [note.code for note in mesh.notes] == ["extra-nodes"]
+@pytest.mark.parametrize("code", [5, 22, 69])
+@pytest.mark.parametrize("index", ["", " 11"])
+def test_further_nodes_are_read(load, code, index):
+    mesh = load(TEXT.replace("5 1 4 2 11", f"{code} 1 4 2 0 3 0{index}"))
+    assert (mesh.blocks[1].type, mesh.blocks[1].cells.tolist()) == ("tri6", [[1, 4, 2, 0, 3, 0]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TEXT.replace("5 1 4 2 11", "5" + " 1" * 70),
+        TEXT.replace("5 1 4 2 11", "13" + " 1" * 41),
+        TEXT.replace("5 1 4 2 11", "105" + " 1" * 10),
+        TEXT + "NELEM_CURVED= 1\n5 0 1 2 3 4\n",
+    ],
+    ids=range(4),
+)
+def test_what_fits_no_element_is_unchecked(load, text):
+    assert sum(meshcert.check(load(text)).summary.unchecked.values()) == 1
+
+
+def test_either_winding_passes(load):
+    mesh = load(TEXT.replace("5 1 4 2", "5 1 2 4"))
+    assert meshcert.check(mesh).valid
+    assert not meshcert.check(mesh, orientation="positive").valid
+
+
+def test_a_plane_zone_is_checked_beside_solids(load):
+    solid = "NDIME=3\nNELEM=1\n10 0 1 2 3\nNPOIN=4\n0 0 0\n1 0 0\n0 1 0\n0 0 1\n"
+    assert meshcert.check(load(f"NZONE=2\nIZONE=1\n{TEXT}IZONE=2\n{solid}")).summary.elements == 3
 
 
 @pytest.mark.parametrize(

@@ -416,14 +416,17 @@ def test_polygonal_data(tmp_path):
 
 
 def test_pieces_keep_their_points_and_lose_their_ghosts(tmp_path, load):
-    for name, shift, ids, ghosts in (("a", 0, [5, 6], [0, 1]), ("b", 2, [5, 6], [1, 0])):
-        arrays = {"GlobalIds": ids, "vtkGhostType": np.array(ghosts, "u1")}
+    for name, shift, ghosts in (("a", 0, [0, 1]), ("b", 0, [1, 0]), ("apart", 2, [1, 0])):
+        arrays = {"GlobalIds": [5, 6], "vtkGhostType": np.array(ghosts, "u1")}
         grid = grid_of(WEDGE + shift, [(10, [0, 1, 2, 3]), (10, [1, 2, 3, 4])], arrays)
         written(grid, tmp_path / f"{name}.vtu")
     mesh = load(PVTU.format("a.vtu", "b.vtu"))
     (block,) = mesh.blocks
     assert (block.ids.tolist(), codes(mesh)) == ([5, 6], ["ghost-cells"])
-    np.testing.assert_array_equal(mesh.points[block.cells], [WEDGE[:4], WEDGE[1:5] + 2])
+    np.testing.assert_array_equal(mesh.points[block.cells], [WEDGE[:4], WEDGE[1:5]])
+    assert (len(mesh.points), block.cells[1].tolist()) == (12, [7, 8, 9, 10])
+    # No piece owns these ghosts.
+    assert len(load(PVTU.format("a.vtu", "apart.vtu")).blocks[0]) == 4
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         archive.writestr("all.pvtu", PVTU.format("a.vtu", "b.vtu"))
         for name in ("a.vtu", "b.vtu"):
@@ -465,3 +468,40 @@ def test_peak_memory(tmp_path, layout):
     (block,) = mesh.blocks
     arrays = (mesh.points, mesh.node_ids, block.cells, block.ids)
     assert peak < 3 * sum(array.nbytes for array in arrays)
+
+
+@pytest.mark.parametrize("order", [3, 4, 5])
+@pytest.mark.parametrize("old", [False, True])
+def test_lagrange_wedges_in_the_order_of_mfem(tmp_path, order, old):
+    count = (order + 1) ** 2 * (order + 2) // 2
+    points, nodes = parametric_coordinates(73, count), np.arange(count)
+    if old:
+        # After corners, edges, both triangles and two sides, each row of the third is reversed.
+        inner = order - 1
+        side = nodes[6 + 9 * inner + inner * (inner - 1) + 2 * inner**2 :][: inner**2]
+        side[:] = side.reshape(inner, inner)[:, ::-1].ravel()
+    mesh = meshcert.read(written(grid_of(points, [(73, nodes.tolist())]), tmp_path / "a.vtu"))
+    (block,) = mesh.blocks
+    expected = element_type(block.type).reference_nodes
+    np.testing.assert_allclose(mesh.points[block.cells[0]], expected, atol=1e-6)
+    assert codes(mesh) == ["wedge-order"] * old
+
+
+def test_a_wedge_ordered_against_the_others_is_invalid(tmp_path):
+    odd = [*range(34), 35, 34, 37, 36, 38, 39]
+    cells = [(73, list(range(40)))] * 2 + [(73, odd)]
+    path = written(grid_of(parametric_coordinates(73, 40), cells), tmp_path / "a.vtu")
+    assert (meshcert.check(path).blocks[0].status == 0).tolist() == [True, True, False]
+
+
+def test_further_time_steps_of_a_piece_are_unchecked(load):
+    points = VTU[VTU.index("<Points>") + 8 : VTU.index("</Points>")]
+    mesh = load(VTU.replace(points, points + points.replace("1 1 1", "0 0 0")))
+    assert meshcert.check(mesh).summary.unchecked == {"later": 3}
+
+
+def test_polygonal_data_is_a_surface(load):
+    head = "# vtk DataFile Version 3.0\n\nASCII\nDATASET POLYDATA\n"
+    mesh = load(head + "POINTS 3 float\n0 0 0 0 1 0 1 0 0\nPOLYGONS 1 4\n3 0 1 2\n")
+    assert mesh.blocks[0].role == "surface"
+    assert [block.role for block in load(LEGACY).blocks] == [None, None]

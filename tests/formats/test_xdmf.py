@@ -247,3 +247,26 @@ def test_encodings(read, way):
 @pytest.mark.parametrize("text", [TAGGED, MIXED], ids=["tagged", "mixed"])
 def test_damage(tmp_path, text):
     assert_survives_damage(text.encode(), tmp_path, "a.xdmf")
+
+
+def test_a_surface_mesh_is_checked_beside_a_solid_one(read):
+    tet = item(element_type("tet4").reference_nodes)
+    solid = grid(geometry(tet, "XYZ"), topology([[0, 1, 2, 3]], "Tetrahedron"), name="solid")
+    summary = meshcert.check(read(document(solid, PLAIN))).summary
+    assert (summary.elements, summary.valid) == (3, 3)
+    polygon = grid(geometry(), topology([[0, 1, 2, 3, 0]], "Polygon"))
+    assert meshcert.check(read(document(solid, polygon))).summary.unchecked == {"Polygon": 1}
+
+
+def test_no_topology_of_a_grid_is_dropped(read):
+    inner = grid(geometry(item(2 * SQUARE)), topology(), name="inner")
+    assert sum(map(len, read(document(grid(geometry(), topology(), inner))).blocks)) == 4
+    twice = grid(geometry(), topology(), topology([[0, 2, 1]]))
+    assert meshcert.check(read(document(twice))).summary.unchecked == {"further Topology": 1}
+    assert not read(document(grid(geometry(), topology(), topology()))).unread
+
+
+@pytest.mark.parametrize("attributes", ['NodesPerElement="6"', 'Dimensions="1 6"'])
+def test_a_shape_with_more_nodes_than_corners(read, attributes):
+    mesh = read(document(grid(geometry(), topology([0, 1, 2, 3, 3, 3], "Triangle", attributes))))
+    assert [block.type for block in mesh.blocks] == ["tri6"]

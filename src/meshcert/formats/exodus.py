@@ -1,6 +1,7 @@
 """Exodus II and Genesis, in classic netCDF or netCDF-4 (SAND92-2137)."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from meshcert.formats.core.midpoints import gmsh_columns
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.stored import Item, node_labels
 from meshcert.formats.core.text import printable, quote
-from meshcert.mesh import Mesh, Solver
+from meshcert.mesh import Mesh, Role, Solver
 
 # Shape: dimension, node counts, corners, and the further nodes.
 SHAPES = {
@@ -41,9 +42,10 @@ _ALIASES = {
     "PEN": "prism",
 }
 _OTHER_DIMENSIONS = {"SPH": 0, "CIR": 0, "SPR": 0, "POI": 0, "NSI": 2, "NFA": 3}
+_ROLES: dict[int, Role] = {1: "line", 3: "solid"}
 _WANTED = (
     r"/(coord[xyz]?|(connect|facconn)\d+|(node|elem)_num_map|(eb|ns|els)_(names|prop1)|node_ns\d+"
-    r"|elem_els\d+|num_(dim|nodes|elem|el_blk|el_in_blk\d+))"
+    r"|elem_els\d+|num_(dim|nodes|el_blk|el_in_blk\d+))|.*/num_elem"
 )
 
 
@@ -57,14 +59,17 @@ def read(source: Source) -> Mesh:
     if netcdf.is_classic(source):
         root = netcdf.tree(source)
     elif hdf5.holds(source):
-        root = hdf5.tree(source, _WANTED, ("elem_type",))
+        root = hdf5.tree(source, _WANTED, ("elem_type",), every_group=True)
     else:
         raise source.error("expected a netCDF file, which starts with 'CDF' or is HDF5")
     file, builder = _File(source, root), MeshBuilder(source, Solver(joins_nodes=True))
     source.require_elements(file.length("num_elem"))
     points = file.points()
     builder.add_nodes(np.arange(1, len(points) + 1), points)
-    element_ids = _add_blocks(file, builder, points.shape[1])
+    element_ids = _add_blocks(file, builder, points)
+    for count in _elements_in_groups(root):
+        why = "they belong to a further mesh, in a netCDF group"
+        builder.add_unread("further", count, None, why)
     for name, rows in file.sets("node_ns", "ns", "node set", len(points)):
         builder.add_node_group(name, rows + 1)
     for name, rows in file.sets("elem_els", "els", "element set", len(element_ids)):
@@ -123,7 +128,14 @@ class _File:
         return found
 
 
-def _add_blocks(file: _File, builder: MeshBuilder, space: int) -> Ints:
+def _elements_in_groups(item: Item) -> Iterator[int]:
+    for member in item.members.values():
+        if count := member.members.get("num_elem"):
+            yield count.shape[0] if count.shape else 0
+        yield from _elements_in_groups(member)
+
+
+def _add_blocks(file: _File, builder: MeshBuilder, points: Floats) -> Ints:
     """Returns the ids of all the elements."""
     source, numbers = file.source, file.numbered("num_el_in_blk")
     counts = [file.length(f"num_el_in_blk{number}") for number in numbers]
@@ -142,15 +154,17 @@ def _add_blocks(file: _File, builder: MeshBuilder, space: int) -> Ints:
             raise source.error(f"expected {count:,} elements in {quote(item.path)}: {shape}")
     ids = file.optional("elem_num_map", total)
     ids = np.arange(1, total + 1) if ids is None else ids
-    first = 0
+    first, space = 0, points.shape[1]
+    # Many programs give a plane mesh a third coordinate.
+    flat = space < 3 or bool((points[:, 2] == points[:1, 2]).all())
     for item, count, name in zip(items, counts, file.titles("eb", "block", numbers), strict=True):
-        _add_block(source, builder, item, ids[first : first + count], name, space)
+        _add_block(source, builder, item, ids[first : first + count], name, space, flat)
         first += count
     return ids
 
 
 def _add_block(
-    source: Source, builder: MeshBuilder, item: Item, ids: Ints, name: str, space: int
+    source: Source, builder: MeshBuilder, item: Item, ids: Ints, name: str, space: int, flat: bool
 ) -> None:
     nodes = item.array(source)
     given = str(item.attributes.get("elem_type", "")).upper()
@@ -163,16 +177,16 @@ def _add_block(
     if width and not label[-1].isdigit():
         label += str(width)
     if shape is None:
-        builder.add_unread(label, len(ids), 0 if width == 1 else _OTHER_DIMENSIONS.get(given[:3]))
+        known = 0 if width == 1 else _OTHER_DIMENSIONS.get(given[:3])
+        builder.add_unread(label, len(ids), known if known != 2 or flat else None)
         return
     dimension, widths, corners, others = SHAPES[shape]
     # Exodus has no boundary elements: a surface element in space is a shell.
-    shell = dimension == 2 and space == 3
+    shell = dimension == 2 and ("SHELL" in given or not flat)
     if width not in widths:
         builder.add_unread(label, len(ids), None if shell else dimension)
         return
     type = f"{shape}{width}"
     columns = gmsh_columns(type, corners, "001 011" if type == "line4" else others)
-    builder.add_elements(
-        type, ids, nodes[:, columns], role="shell" if shell else None, groups=[name]
-    )
+    role = "shell" if shell else _ROLES.get(dimension)
+    builder.add_elements(type, ids, nodes[:, columns], role=role, groups=[name])

@@ -9,13 +9,13 @@ import numpy as np
 from meshcert.arrays import Ints
 from meshcert.elements import element_type
 from meshcert.formats.core import hdf5
-from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.builder import MeshBuilder, surface_role
 from meshcert.formats.core.midpoints import gmsh_columns
 from meshcert.formats.core.records import rows_by_value
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.stored import Item, node_labels
 from meshcert.formats.core.text import printable, quote
-from meshcert.mesh import Mesh, Solver
+from meshcert.mesh import Mesh, Role, Solver
 
 # Corners and further nodes. Solids are wound opposite to Gmsh's and VTK's.
 _TRI = ("012", "01 12 20")
@@ -78,9 +78,10 @@ def read(source: Source) -> Mesh:
     builder, node_ids = MeshBuilder(source, Solver(joins_nodes=True)), [np.empty(0, np.int64)]
     if len({title for title, *_ in states}) < len(states):
         raise source.error("two meshes or steps have the same name")
+    solids = any(_top_dimension(state) == 3 for _, _, state, _ in states)
     for title, mesh, state, families in states:
         part = title if len(states) > 1 else None
-        node_ids.append(_Part(source, builder, part, families).add(mesh, state))
+        node_ids.append(_Part(source, builder, part, families).add(mesh, state, solids))
     if len(states) > 1:
         message = f"the file holds {len(states)} meshes; each is a part and a group of its name"
         builder.note("several-meshes", message)
@@ -142,8 +143,8 @@ class _Part:
         self._source, self._builder, self._name, self._families = source, builder, name, families
         self._next_id = 1
 
-    def add(self, mesh: Item, state: Item) -> Ints:
-        """Returns the ids of its nodes."""
+    def add(self, mesh: Item, state: Item, solids: bool) -> Ints:
+        """Returns the ids of its nodes. solids: whether any mesh of the file has some."""
         if mesh.attributes.get("TYP"):
             axes = state.members.get("NOE", Item("")).members
             sizes = [math.prod(axes[key].shape) for key in ("IN1", "IN2", "IN3") if key in axes]
@@ -151,33 +152,27 @@ class _Part:
             self._builder.add_unread("grid", count, None, "structured MED grids are not supported")
             return np.empty(0, np.int64)
         node_ids = self._add_nodes(mesh, state.member(self._source, "NOE"))
-        sections = [
-            section
-            for entity in _ENTITIES
-            for section in state.members.get(entity, Item("")).members.items()
-        ]
-        sections.sort(key=lambda section: _RANKS.get(section[0], len(_RANKS)))
-        # A surface mesh is checked in its own right, even beside another mesh of solids.
-        surface = (
-            self._name is not None
-            and max((_dimension(code) for code, _ in sections), default=0) == 2
-        )
-        for code, item in sections:
+        apart = solids and _top_dimension(state) == 2
+        for code, item in _sections(state):
+            role = surface_role(self._space(mesh)) if apart and _dimension(code) == 2 else None
             if mesh.attributes.get("REP"):
-                self._add_unread(code, item, "its coordinates are cylindrical or spherical")
+                self._add_unread(code, item, role, "its coordinates are cylindrical or spherical")
             elif code not in TYPES:
-                self._add_unread(code, item, "the type is not supported")
+                self._add_unread(code, item, role, "the type is not supported")
             elif "DES" in item.members and "NOD" not in item.members:
-                self._add_unread(code, item, "descending connectivity is not supported")
+                self._add_unread(code, item, role, "descending connectivity is not supported")
             else:
-                self._add_elements(code, item, surface and _dimension(code) == 2)
+                self._add_elements(code, item, role)
         return node_ids
 
-    def _add_nodes(self, mesh: Item, nodes: Item) -> Ints:
+    def _space(self, mesh: Item) -> int:
         width = mesh.attributes.get("ESP", mesh.attributes.get("DIM"))
         if not isinstance(width, int) or not 1 <= width <= 3:
             raise self._source.error(f"expected 1 to 3 coordinates a node in {quote(mesh.path)}")
-        item = nodes.member(self._source, "COO")
+        return width
+
+    def _add_nodes(self, mesh: Item, nodes: Item) -> Ints:
+        width, item = self._space(mesh), nodes.member(self._source, "COO")
         count = self._count(item, width)
         points = item.reals(self._source, width * count).reshape(width, count).T
         self._builder.add_nodes(np.arange(1, count + 1), points, part=self._name)
@@ -185,7 +180,7 @@ class _Part:
             self._builder.add_node_group(name, rows + 1, part=self._name)
         return node_labels(self._optional(nodes, "NUM", count), count, self._builder)
 
-    def _add_elements(self, code: str, item: Item, shell: bool) -> None:
+    def _add_elements(self, code: str, item: Item, role: Role | None) -> None:
         type, columns = TYPES[code][0], gmsh_columns(*TYPES[code])
         stored = item.member(self._source, "NOD")
         count = self._count(stored, len(columns))
@@ -201,11 +196,11 @@ class _Part:
             ids,
             nodes[columns].T,
             part=self._name,
-            role="shell" if shell else None,
+            role=role,
             groups=groups,
         )
 
-    def _add_unread(self, code: str, item: Item, reason: str) -> None:
+    def _add_unread(self, code: str, item: Item, role: Role | None, reason: str) -> None:
         name, _, layout = _UNSUPPORTED.get(code, (printable(code), None, 0))
         if isinstance(layout, str) and layout in item.members:
             count = item.members[layout].array(self._source).size - 1
@@ -214,7 +209,8 @@ class _Part:
         else:
             counts = (member.attributes.get("NBR") for member in item.members.values())
             count = min((n for n in counts if isinstance(n, int) and n > 0), default=1)
-        known = code in TYPES or code in _UNSUPPORTED
+        # With no dimension they count even beside solids, as their role demands.
+        known = (code in TYPES or code in _UNSUPPORTED) and role is None
         self._builder.add_unread(name, max(count, 0), _dimension(code) if known else None, reason)
         self._next_id += min(max(count, 0), len(self._source.data))
 
@@ -233,6 +229,17 @@ class _Part:
             for name in names:
                 pieces[name].append(rows)
         return {name: np.concatenate(rows) for name, rows in pieces.items()}
+
+
+def _sections(state: Item) -> list[tuple[str, Item]]:
+    """The elements of each type, by its code."""
+    entities = (state.members.get(entity, Item("")) for entity in _ENTITIES)
+    sections = [section for entity in entities for section in entity.members.items()]
+    return sorted(sections, key=lambda section: _RANKS.get(section[0], len(_RANKS)))
+
+
+def _top_dimension(state: Item) -> int:
+    return max((_dimension(code) for code, _ in _sections(state)), default=0)
 
 
 def _dimension(code: str) -> int:

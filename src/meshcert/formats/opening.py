@@ -4,38 +4,32 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
-from meshcert.errors import FormatError, MeshError
+from meshcert.errors import FormatError
 from meshcert.formats import registry
 from meshcert.formats.core.limits import DEFAULT_LIMITS, Budget, Limits
 from meshcert.formats.core.source import Folder, LocalFolder, Source, load
 from meshcert.formats.core.text import Data, printable
-from meshcert.mesh import Mesh, Note
+from meshcert.mesh import Mesh
 
 
 @dataclass(frozen=True)
 class Original:
-    """source: the file, or the mesh file of a zip."""
+    """source: the file, or the mesh file of a zip. unzipped: the mesh, if it was a zip."""
 
     source: Source
     format: registry.Format | None
     gzipped: bool
-    zipped: bool
+    unzipped: Mesh | None = None
 
     def read(self) -> Mesh:
+        if self.unzipped is not None:
+            return self.unzipped
         source = self.source
         if not source.head.strip() and len(source.data) < 1 << 16:
             raise replace(source, format=None).error("the file is empty")
         if self.format is None:
             raise source.error(f"not a mesh in a known format ({registry.known_names()})")
-        try:
-            mesh = self.format.reader.read(source)
-        except MeshError as error:
-            raise source.error(str(error)) from error
-        source.require_elements(sum(map(len, mesh.blocks)) + sum(u.count for u in mesh.unread))
-        if not self.zipped:
-            return mesh
-        note = Note("zip-member", f"the mesh was read from {source.name} in the zip")
-        return mesh.replace(notes=(*mesh.notes, note))
+        return self.format.read(source)
 
 
 @dataclass(frozen=True)
@@ -63,13 +57,14 @@ class File:
             raise FormatError(f"{printable(self.name)}: cannot be read: {why}") from error
         source = Source(data, self.name, Budget(limits), self.folder)
         gzipped = source.data is not data
-        if zipped := source.data[:4] in (b"PK\x03\x04", b"PK\x05\x06"):
-            from meshcert.formats.zipped import main_member
+        if source.data[:4] in (b"PK\x03\x04", b"PK\x05\x06"):
+            from meshcert.formats.zipped import read_zip
 
-            source = main_member(source, chosen)
+            member, mesh = read_zip(source, chosen)
+            return Original(member.source, member.format, gzipped, mesh)
         chosen = chosen or registry.detect(source)
         source.format = chosen.name if chosen else None
-        return Original(source, chosen, gzipped, zipped)
+        return Original(source, chosen, gzipped)
 
 
 def referenced_files(path: str | os.PathLike[str]) -> list[Path]:

@@ -64,7 +64,8 @@ def _patch(
 ) -> Mesh:
     require_finite(mesh)
     original = file.open(limits)
-    source, format, standalone = original.source, original.format, standalone or original.zipped
+    source, format = original.source, original.format
+    standalone = standalone or original.unzipped is not None
     if format is None or not format.patched:
         raise PatchError(f"{source.name}: only Gmsh and Abaqus files can be changed in place")
     result: Patched = format.beside("patcher").patched(source, mesh, standalone)

@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Protocol, cast
 
-from meshcert.errors import OptionError
+from meshcert.errors import MeshError, OptionError
 from meshcert.formats.core.source import Source
 from meshcert.mesh import Mesh
 
@@ -36,6 +36,14 @@ class Format:
     @property
     def reader(self) -> Reader:
         return cast(Reader, import_module(f"meshcert.formats.{self.module}"))
+
+    def read(self, source: Source) -> Mesh:
+        try:
+            mesh = self.reader.read(source)
+        except MeshError as error:
+            raise source.error(str(error)) from error
+        source.require_elements(sum(map(len, mesh.blocks)) + sum(u.count for u in mesh.unread))
+        return mesh
 
     def beside(self, name: str) -> ModuleType:
         """Another module of the reader's folder."""

@@ -16,7 +16,7 @@ _DAMAGE = (zipfile.BadZipFile, OSError, ValueError, OverflowError, RuntimeError)
 
 @dataclass(frozen=True)
 class _ZipFolder:
-    archive: "_Archive"
+    archive: "Archive"
     path: str
     root: str
 
@@ -29,12 +29,18 @@ class _ZipFolder:
         raise OSError("the zip has no such member")
 
 
-class _Archive:
+class Archive:
+    """sources: each member, by its name. taken: the names that references have led to."""
+
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._taken: set[str] = set()
+        self.taken: set[str] = set()
         self.members = _unpack_members(source)
         self._folded = {name.lower(): name for name in self.members}
+        self.sources = {}
+        for name, data in self.members.items():
+            folder = posixpath.dirname(name)
+            self.sources[name] = Source(data, name, source.budget, _ZipFolder(self, folder, folder))
 
     def find(self, name: str) -> str | None:
         # Decks made on Windows are careless of letter case.
@@ -42,19 +48,10 @@ class _Archive:
 
     def take(self, name: str) -> bytes:
         # A member included many times is as large as that many copies.
-        if name in self._taken:
+        if name in self.taken:
             self._source.expand(len(self.members[name]))
-        self._taken.add(name)
+        self.taken.add(name)
         return self.members[name]
-
-
-def members(source: Source) -> dict[str, Source]:
-    """Each file of a zip, by its name. Their references lead to each other."""
-    archive, found = _Archive(source), {}
-    for name, data in archive.members.items():
-        folder = posixpath.dirname(name)
-        found[name] = Source(data, name, source.budget, _ZipFolder(archive, folder, folder))
-    return found
 
 
 def _unpack_members(source: Source) -> dict[str, bytes]:

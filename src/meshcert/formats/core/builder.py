@@ -9,12 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.arrays import Floats, Ints
+from meshcert.errors import FormatError
 from meshcert.formats.core.numbering import Numbering
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import quote
 from meshcert.mesh import Block, Mesh, Note, Role, Solver, Unread
 
 _CHUNK_WORDS = 1 << 16
+
+
+class NoElementsError(FormatError):
+    """The file is sound as far as it goes, but is no mesh."""
+
+
+def no_elements(source: Source) -> NoElementsError:
+    return NoElementsError(*source.error("the file holds no elements; is it cut short?").args)
 
 
 @dataclass(frozen=True)
@@ -93,7 +102,7 @@ class MeshBuilder:
     def finish(self) -> Mesh:
         """The mesh. Call it once: the pieces are let go as they are used."""
         if not self._element_count:
-            raise self._source.error("the file holds no elements; is it cut short?")
+            raise no_elements(self._source)
         node_ids, points, scopes = self._join_nodes()
         nowhere = (Numbering(node_ids[:0]), 0)
         blocks = [self._block(*key, *scopes.get(key[1], nowhere)) for key in list(self._pieces)]
@@ -187,6 +196,11 @@ class MeshBuilder:
             if not _increasing(ids) and (repeated := Numbering(ids).duplicate) is not None:
                 message = f"several elements{_of(part)} have the id {repeated}; all were read"
                 self.note("repeated-element-ids", message)
+
+
+def surface_role(space: int) -> Role:
+    """That of a surface mesh which shares a file with solids, and must not pass for their skin."""
+    return "plane" if space == 2 else "shell"
 
 
 def _increasing(values: Ints) -> bool:

@@ -114,6 +114,12 @@ class TextCursor:
         widths: Ints = scanner.line_widths(self._codes, self.position, end, *self._syntax)
         return widths
 
+    def looks_like_elements(self, count: int, stop: int) -> bool:
+        """Whether `count` rows of four or more integers lie from here to `stop`. Does not move."""
+        numbers = int(self.line_widths(stop).sum())
+        digits = re.compile(rb"[\s\d-]*+").fullmatch(self.data, self.position, stop)
+        return 0 < 4 * count <= numbers and digits is not None
+
     def skip(self, count: int, what: str) -> None:
         self.rows(count, "x", what)
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.elements.catalogue import element_type, element_types
+from meshcert.elements.cells import HEX, QUAD, TET, TRI
 from meshcert.errors import FormatError
 from meshcert.formats.core.cursors import TextCursor
 from meshcert.formats.core.source import Source
-from meshcert.formats.core.text import decode_name, unknown_sections
+from meshcert.formats.core.text import decode_name, printable, unknown_sections
 from meshcert.formats.medit.contents import UNREAD, VERTEX_LISTS, Contents, Section
 from meshcert.formats.medit.keywords import KEYWORDS, ordering_table
 
@@ -31,7 +32,8 @@ _OTHER_ORDER = re.compile(r"([a-z]+?)[pq]?\d+")
 _HARMLESS = re.compile(
     r"meshversion|required|ridges|normal|tangent|subdomain|geometr|identifier|angleof|solat|"
     r"periodic|boundingbox|parallel|fault_|cracked|equivalen|gid$|onsupport|meshsupport|"
-    r"^time$|^iterations$|polygonvertices|polyhedrafaces|referenceelement|^hvertices$"
+    r"^time$|^iterations$|polygonvertices|polyhedrafaces|referenceelement|^hvertices$|"
+    r"ordering$|refgroups$|^domains$|^byteflow$"
 )
 _KEYWORD = re.compile(rb"[A-Za-z]\w*")
 _NEXT_KEYWORD = re.compile(
@@ -88,7 +90,12 @@ def _read_section(cursor: TextCursor, contents: Contents, name: str) -> None:
             dimension = element_type(_ELEMENTS[stem[1]]).dimension
             contents.builder.add_unread(name, _count(cursor, name), dimension)
         elif not _HARMLESS.search(key) and cursor.peek().isdigit():
-            contents.unknown.append(name)
+            count = _count(cursor, name) if len(cursor.peek()) < 19 else 0
+            if cursor.looks_like_elements(count, _section_end(cursor)):
+                why = "the section is not known, and seems to list elements"
+                contents.builder.add_unread(printable(name), count, None, why)
+            else:
+                contents.unknown.append(name)
         if key in ("identifier", "geometry") and not cursor.peek().startswith(b'"'):
             cursor.word()
             cursor.line()
@@ -119,11 +126,14 @@ def _read_vertices(cursor: TextCursor, contents: Contents, dimension: int) -> No
 
 def _read_elements(cursor: TextCursor, name: str, type: str) -> Section:
     element = element_type(type)
+    # Gmsh writes reduced types under the keyword of their order. What has no keyword that it
+    # knows goes under the first-order one.
+    last_keyword = 1 if element.cell in (QUAD, HEX) else 4
     types = {element.node_count: type}
-    if type in ("quad4", "hex8"):
-        # Gmsh writes these of any order under the first-order keyword.
-        others = [t for t in element_types() if t.cell is element.cell]
-        types |= {t.node_count: t.name for t in reversed(others)}
+    for other in element_types() if element.cell in (TRI, QUAD, TET, HEX) else ():
+        fits = other.order == element.order or (element.order == 1 and other.order > last_keyword)
+        if other.cell is element.cell and fits:
+            types.setdefault(other.node_count, other.name)
     layouts = ["i" * count + "f" for count in types] + ["i" * element.node_count]
     nodes, references = _read_rows(cursor, name, layouts)
     found = types[nodes.shape[1]]

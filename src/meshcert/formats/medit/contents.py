@@ -10,6 +10,7 @@ from meshcert.arrays import Floats, Ints
 from meshcert.elements import element_type
 from meshcert.formats.core.builder import MeshBuilder
 from meshcert.formats.core.labels import rows_by_label
+from meshcert.formats.core.readings import best_fit, in_gmsh_order, sample
 from meshcert.formats.core.source import Source
 from meshcert.formats.medit.keywords import AGREED, KEYWORDS, from_medit
 from meshcert.mesh import Mesh
@@ -17,7 +18,14 @@ from meshcert.mesh import Mesh
 # Sections by their codes in binary files. Those that are not read have a name and a dimension.
 VERTICES = 4
 VERTEX_LISTS = {13: "Corners", 15: "RequiredVertices"}
-UNREAD = {
+UNREAD: dict[int, tuple[str, int | None]] = {
+    # Further nodes, which curve the elements that have these edges, faces or insides.
+    34: ("ExtraVerticesAtEdges", None),
+    35: ("ExtraVerticesAtTriangles", None),
+    36: ("ExtraVerticesAtQuadrilaterals", None),
+    37: ("ExtraVerticesAtTetrahedra", None),
+    38: ("ExtraVerticesAtPrisms", None),
+    39: ("ExtraVerticesAtHexahedra", None),
     46: ("Polyhedra", 3),
     47: ("Polygons", 2),
     200: ("Prisms9", 3),
@@ -52,12 +60,13 @@ class Contents:
 
     def __post_init__(self) -> None:
         self.builder = MeshBuilder(self.source)
+        self._points = np.empty((0, 3))
         self._vertex_references: dict[int, Ints] | None = None
 
     def add_vertices(self, points: Floats, references: NDArray[Any]) -> None:
         if self._vertex_references is not None:
             raise self.source.error("expected one Vertices section, found two")
-        self._vertex_references = rows_by_label(references)
+        self._points, self._vertex_references = points, rows_by_label(references)
         self.builder.add_nodes(np.arange(1, len(points) + 1), points)
 
     def finish(self) -> Mesh:
@@ -81,7 +90,10 @@ class Contents:
             name = keyword.name if keyword else section.type
             self.builder.add_unread(name, count, element.dimension, why)
             return
-        if count and not section.in_gmsh_order:
+        if section.in_gmsh_order:
+            readings = in_gmsh_order(element.cell, element.node_count)
+            section.type = best_fit(readings, self._points, sample(section.nodes) - 1)[0]
+        elif count:
             permutation = self._permutation(section.type)
             if (permutation != np.arange(len(permutation))).any():
                 section.nodes = section.nodes[:, permutation]

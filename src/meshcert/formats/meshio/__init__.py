@@ -12,13 +12,13 @@ import numpy as np
 
 from meshcert.elements import element_type
 from meshcert.elements.symmetry import mirror
-from meshcert.formats.core import hdf5, isolated, xml
+from meshcert.formats.core import isolated, xml
 from meshcert.formats.core.builder import MeshBuilder
-from meshcert.formats.core.cursors import TextCursor
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import Data, printable
+from meshcert.formats.meshio.screening import screen
 from meshcert.formats.vtk.cells import from_vtk
-from meshcert.mesh import Mesh
+from meshcert.mesh import Mesh, Solver
 
 # fmt: off
 _BY_SUFFIX = {
@@ -66,8 +66,8 @@ def read(source: Source) -> Mesh:
     source.format = f"meshio {format}"
     if find_spec("meshio") is None:
         raise source.error("this format needs meshio: pip install 'meshcert[meshio]'")
-    _screen(source, format)
-    files = _files(source, format)
+    findings = screen(source, format)
+    files = _files(source, format) if findings.text is None else {"mesh.data": findings.text}
     with tempfile.TemporaryDirectory(prefix="meshcert-") as folder:
         try:
             for name, data in files.items():
@@ -78,50 +78,30 @@ def read(source: Source) -> Mesh:
             source, f"{__name__}.child", format, path, failure="meshio cannot read it"
         )
     source.format = "meshio"
-    builder = MeshBuilder(source)
+    # DOLFIN sorts the vertices of each cell by their numbers, whichever way that winds it.
+    builder = MeshBuilder(source, Solver(either_winding=format == "dolfin-xml"))
+    for unread in findings.unread:
+        builder.add_unread(unread.type, unread.count, unread.dimension, unread.reason)
     builder.add_nodes(np.arange(len(points)), points)
     first = 0
     for name, dimension, count, nodes, groups in blocks:
+        role = findings.role if dimension == 2 else None
         trusted = nodes is not None and name in (*_LINEAR, *_CURVED.get(format, ()))
         if found := trusted and from_vtk(_VTK_TYPES[name], nodes.shape[1]):
             type, nodes = found[0], nodes[:, found[1]]
             if name == "wedge" and format in _MIRRORED_WEDGES:
                 nodes = nodes[:, mirror(element_type(type))]
-            builder.add_elements(type, np.arange(first, first + count), nodes, groups=groups)
+            ids = np.arange(first, first + count)
+            builder.add_elements(type, ids, nodes, role=role, groups=groups)
         else:
             why = "the type, or its node order through meshio, is not supported"
-            builder.add_unread(printable(name), count, dimension, why)
+            builder.add_unread(printable(name), count, None if role == "shell" else dimension, why)
         first += count
-    builder.note(
-        "read-by-meshio",
-        f"meshio read the file as {format}: ids are positions from 0, not the file's own, "
-        "and sections that meshio does not know are not counted",
-    )
+    message = f"meshio read the file as {format}: ids are positions from 0, not the file's own"
+    builder.note("read-by-meshio", message)
     if warnings:
         builder.note("meshio-warning", f"meshio said: {printable(warnings)}")
     return builder.finish()
-
-
-def _screen(source: Source, format: str) -> None:
-    """Refuse what meshio would follow out of the file, expand, or misread in silence."""
-    if format == "h5m":
-        hdf5.tree(source, ".*")
-    elif format == "dolfin-xml":
-        if (root := xml.parse(source)).tag != "dolfin":
-            raise source.error("expected a DOLFIN mesh, or XML of another known format")
-        if sum(element.tag == "mesh" for element in root.walk()) > 1:
-            raise source.error("meshio cannot read several meshes in one file")
-    elif format == "tecplot" and len(re.findall(rb"(?im)^[ \t]*ZONE\b", source.text)) > 1:
-        raise source.error("meshio would read only the first zone; save each zone on its own")
-    elif format == "mdpa":
-        starts = [match.end() for match in re.finditer(rb"Begin Nodes[^\n]*", source.text)]
-        if len(starts) != 1:
-            raise source.error(f"expected one block of nodes, found {len(starts)}")
-        stop = max(source.text.find(b"End Nodes", starts[0]), starts[0])
-        cursor = TextCursor(source, starts[0], stop, comments=b"/")
-        ids = cursor.rows(len(cursor.line_widths()), "ixxx", "nodes")[0].reshape(-1)
-        if (ids != np.arange(1, len(ids) + 1)).any():
-            raise source.error("meshio would misread it: the nodes are not numbered 1, 2, 3, ...")
 
 
 def _files(source: Source, format: str) -> dict[str, Data]:

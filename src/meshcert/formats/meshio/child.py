@@ -18,6 +18,8 @@ _MOST_MARKERS = 1000
 def run(file: RemoteFile, format: str, path: Path) -> tuple[Any, list[tuple[Any, ...]], str]:
     """The points; each block's type, dimension, count, nodes and groups; and what meshio said."""
     file.expand(sum(copy.stat().st_size for copy in path.parent.iterdir()))
+    # meshio would round the coordinates of a text file to single precision.
+    meshio.ugrid._ugrid.file_types["ascii"]["float_type"] = "d"
     said = io.StringIO()
     # From inside the folder, no message can show where that is.
     with contextlib.chdir(path.parent), contextlib.redirect_stderr(said):

@@ -7,12 +7,23 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.elements import element_type
+from meshcert.formats.core.builder import no_elements
 from meshcert.formats.core.labels import rows_by_label, whole_numbers
 from meshcert.formats.core.numbering import Numbering
+from meshcert.formats.core.readings import Reading, best_fit, sample
 from meshcert.formats.core.records import rows_by_value
 from meshcert.formats.core.source import Source
 from meshcert.formats.vtk import grid as vtk
-from meshcert.formats.vtk.cells import BEZIER, FIXED, LAGRANGE, LAGRANGE_HEX, from_vtk
+from meshcert.formats.vtk.cells import (
+    BEZIER,
+    FIXED,
+    LAGRANGE,
+    LAGRANGE_HEX,
+    LAGRANGE_WEDGE,
+    from_vtk,
+    old_wedge,
+    readings_of_gmsh,
+)
 from meshcert.formats.vtk.grid import Array, Arrays, Cells, Grid
 from meshcert.formats.vtk.wedges import wind_wedges
 from meshcert.mesh import Block, Mesh, Note, Unread
@@ -40,12 +51,14 @@ class _Assembly:
     def __init__(self, source: Source, grid: Grid, sure_of_order: bool) -> None:
         source.require_elements(len(grid.cells))
         if not len(grid.cells):
-            raise source.error("the file holds no elements; is it cut short?")
+            raise no_elements(source)
         self.source, self.grid, self.sure_of_order = source, grid, sure_of_order
         with np.errstate(invalid="ignore"):
             self.points: Floats = np.require(grid.points, np.float64, ("C", "A", "W"))
         self.notes: list[Note] = []
         self.unread: Counter[tuple[str, int | None, str]] = Counter()
+        for unread in grid.unread:
+            self.unread[unread.type, unread.dimension, unread.reason] += unread.count
         # meshcert writes both arrays. Its ids may repeat, and its wedges are as they stand.
         self.ours = "id" in grid.cell_data and "node_id" in grid.point_data
 
@@ -76,14 +89,37 @@ class _Assembly:
         flags = _named(self.grid.cell_data, vtk.GHOSTS)
         if flags is None or flags.dtype.kind == "f" or not (flags[:, 0] & 1).any():
             return None
-        owned = np.flatnonzero(flags[:, 0] & 1 == 0)
-        if not len(owned):
+        ghost, digests = flags[:, 0] & 1 == 1, self._digests()
+        # The piece that owns a ghost may not be among those that were given.
+        owned = np.flatnonzero(~ghost | ~np.isin(digests, digests[~ghost]))
+        if len(owned) == len(flags):
             return None
         message = (
             f"{len(flags) - len(owned):,} ghost cells, copies from other pieces, were left out"
         )
         self.notes.append(Note("ghost-cells", message))
         return owned
+
+    def _digests(self) -> Array:
+        """A number for each cell, the same for cells whose nodes lie in the same places."""
+        cells, of_point = self.grid.cells, np.zeros(len(self.points), np.uint64)
+        for bits in (self.points + 0.0).view(np.uint64).T:
+            of_point = (of_point ^ bits ^ bits >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+            of_point ^= of_point >> np.uint64(29)
+        sums = np.zeros(len(cells.connectivity) + 1, np.uint64)
+        if len(of_point):
+            np.cumsum(of_point.take(cells.connectivity, mode="clip"), out=sums[1:])
+        digests: Array = sums[cells.starts + cells.sizes] - sums[cells.starts]
+        return digests
+
+    def _readings(self, cell_type: int, size: int) -> list[Reading]:
+        """What a cell may be, VTK's own reading first."""
+        if self.grid.by_gmsh and (readings := readings_of_gmsh(cell_type, size)):
+            return readings
+        found = from_vtk(self._plain_type(cell_type, size), size)
+        if found and cell_type == LAGRANGE_WEDGE and size > 18 and not self.ours:
+            return [found, old_wedge(found)]
+        return [found] if found else []
 
     def _plain_type(self, cell_type: int, size: int) -> int:
         rational = _named(self.grid.point_data, vtk.WEIGHTS) is not None
@@ -92,8 +128,8 @@ class _Assembly:
 
     def _readable(self, cell_type: int, size: int, rows: Ints) -> Ints:
         """Those of the cells that have an element type. The others are counted."""
-        found = from_vtk(self._plain_type(cell_type, size), size)
-        if found is None:
+        readings = self._readings(cell_type, size)
+        if not readings:
             if cell_type in FIXED and size < (wanted := element_type(FIXED[cell_type]).node_count):
                 raise self.source.error(
                     f"expected {wanted} nodes in cell {rows[0]}, of type {cell_type} "
@@ -101,7 +137,7 @@ class _Assembly:
                 )
             self.unread[_describe(cell_type, size)] += len(rows)
             return rows[:0]
-        element, degrees = element_type(found[0]), _named(self.grid.cell_data, vtk.DEGREES)
+        element, degrees = element_type(readings[0][0]), _named(self.grid.cell_data, vtk.DEGREES)
         if degrees is None or cell_type not in LAGRANGE or len(element.cell.factors) == 1:
             return rows
         # Degrees 1 and 7 give a quadrilateral as many nodes as 3 and 3 do.
@@ -111,19 +147,26 @@ class _Assembly:
             self.unread[_describe(cell_type, size)] += int(np.count_nonzero(~uniform))
         return rows.compress(uniform)
 
-    def _order(self, cell_type: int, size: int, rows: Ints) -> tuple[str, Ints]:
-        old = self.grid.old_hex_order
-        if cell_type == LAGRANGE_HEX and size > 8:
-            old = self._hex_order_is_old(size, rows)
-        found = from_vtk(self._plain_type(cell_type, size), size, old)
-        assert found is not None
-        return found
+    def _order(self, cell_type: int, size: int, rows: Ints) -> Reading:
+        if cell_type == LAGRANGE_HEX and size > 8 and from_vtk(cell_type, size):
+            found = from_vtk(cell_type, size, self._hex_order_is_old(size, rows))
+            assert found is not None
+            return found
+        readings = self._readings(cell_type, size)
+        best = best_fit(readings, self.points, self._nodes(sample(rows), np.arange(size)))
+        if cell_type == LAGRANGE_WEDGE and best is not readings[0]:
+            message = (
+                "most Lagrange wedges fit the node order that MFEM wrote until 2025, "
+                "so all were read in it"
+            )
+            self.notes.append(Note("wedge-order", message))
+        return best
 
     def _hex_order_is_old(self, size: int, rows: Ints) -> bool:
         # The orders exchange the upright edges 2-6 and 3-7: see which lies nearer which.
         inner = round(size ** (1 / 3)) - 2
         columns = np.array([8 + 10 * inner, 8 + 11 * inner, 2, 3, 6, 7])
-        x = self.points[self._nodes(rows[:: len(rows) // 1000 + 1], columns)]
+        x = self.points[self._nodes(sample(rows), columns)]
         with np.errstate(all="ignore"):
             side = ((x[:, 0] - x[:, 1]) * (x[:, 2] - x[:, 3] + x[:, 4] - x[:, 5])).sum(axis=1)
         stated = self.grid.old_hex_order
@@ -163,7 +206,9 @@ class _Assembly:
             order = np.argsort(rows)
             rows, nodes = rows[order], nodes[order]
         groups = _groups(self.grid.cell_data, rows)
-        return Block(name, nodes, rows if ids is None else ids[rows], groups=groups)
+        surface = self.grid.surface and element_type(name).dimension == 2
+        ids = rows if ids is None else ids[rows]
+        return Block(name, nodes, ids, role="surface" if surface else None, groups=groups)
 
 
 def _kinds(cells: Cells, owned: Ints | None) -> Iterator[tuple[int, int, Ints]]:

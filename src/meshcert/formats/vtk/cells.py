@@ -18,8 +18,9 @@ from meshcert.arrays import Ints
 from meshcert.elements.catalogue import ElementType, element_type, element_types
 from meshcert.elements.cells import HEX, LINE, PRISM, QUAD, TET, TRI, Cell
 from meshcert.elements.lattice import Node, lattice
+from meshcert.formats.core.readings import Reading, in_gmsh_order
 
-PIXEL, VOXEL, LAGRANGE_HEX = 8, 11, 72
+PIXEL, VOXEL, LAGRANGE_HEX, LAGRANGE_WEDGE = 8, 11, 72, 73
 LAGRANGE = {68: LINE, 69: TRI, 70: QUAD, 71: TET, 72: HEX, 73: PRISM}
 BEZIER = {75: LINE, 76: TRI, 77: QUAD, 78: TET, 79: HEX, 80: PRISM}
 
@@ -66,6 +67,35 @@ def from_vtk(
                 theirs = _nodes(element, old_hex_order and cell_type in LAGRANGE)
             return element.name, _match(theirs, element.lattice)
     return None
+
+
+def readings_of_gmsh(cell_type: int, node_count: int) -> list[Reading]:
+    """What a cell may be if Gmsh wrote it, VTK's own reading first.
+
+    Gmsh converts only the fixed cells. Others keep its own node order, under the Lagrange type if
+    they are simplices and else under the linear one. Its wedges past order 2 are garbled.
+    """
+    readings = [found] if (found := from_vtk(cell_type, node_count)) else []
+    if cell_type in LAGRANGE:
+        return readings + in_gmsh_order(LAGRANGE[cell_type], node_count)
+    if readings or cell_type not in (5, 9, 10, 12, 14):
+        return readings
+    # These it would have converted, so another wrote them, in an order that is not known.
+    converted = ("tet10", "hex20", "hex27")
+    cell = element_type(FIXED[cell_type]).cell
+    return [reading for reading in in_gmsh_order(cell, node_count) if reading[0] not in converted]
+
+
+def old_wedge(reading: Reading) -> Reading:
+    """A Lagrange wedge as MFEM wrote it until 2025: its third side runs from corner 0 to 2."""
+    name, permutation = reading
+    element = element_type(name)
+    order = element.order
+    turned = [
+        (i, order - j, k) if i == 0 and 0 < j < order and 0 < k < order else (i, j, k)
+        for i, j, k in element.lattice
+    ]
+    return name, permutation[_match(element.lattice, turned)]
 
 
 @cache

@@ -1,16 +1,18 @@
 """A data set as VTK stores it, whatever the kind of file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from meshcert.formats.core.builder import no_elements
 from meshcert.formats.core.labels import whole_numbers
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import quote
 from meshcert.formats.vtk.cells import LAGRANGE_HEX, PIXEL, VOXEL
+from meshcert.mesh import Unread
 
 Array: TypeAlias = NDArray[Any]
 Arrays: TypeAlias = dict[str, Array]
@@ -46,13 +48,19 @@ class Cells:
 
 @dataclass
 class Grid:
-    """points: (n, 2 or 3). The data arrays are (n, components), and only those that matter."""
+    """points: (n, 2 or 3). The data arrays are (n, components), and only those that matter.
+
+    surface: it is polygonal data. unread: geometry of the file that is not among the cells.
+    """
 
     points: Array
     cells: Cells
     cell_data: Arrays = field(default_factory=dict)
     point_data: Arrays = field(default_factory=dict)
     old_hex_order: bool = False
+    surface: bool = False
+    by_gmsh: bool = False
+    unread: list[Unread] = field(default_factory=list)
 
 
 def matters(name: str, on_cells: bool) -> bool:
@@ -127,11 +135,12 @@ def join_cells(lists: list[Cells], first_points: list[int] | None = None) -> Cel
 
 def join_pieces(source: Source, pieces: list[Grid]) -> Grid:
     """One grid of several pieces, each of which keeps its own points."""
+    unread = [item for piece in pieces for item in piece.unread]
     pieces = [piece for piece in pieces if len(piece.cells)]
     if not pieces:
-        raise source.error("the file holds no elements")
+        raise no_elements(source)
     if len(pieces) == 1:
-        return pieces[0]
+        return replace(pieces[0], unread=unread)
     for number, piece in enumerate(pieces):
         nodes, count = piece.cells.connectivity, len(piece.points)
         if len(nodes) and not 0 <= nodes.min() <= nodes.max() < count:
@@ -150,7 +159,9 @@ def join_pieces(source: Source, pieces: list[Grid]) -> Grid:
         join_cells([piece.cells for piece in pieces], firsts),
         _join_arrays(source, [(piece.cell_data, len(piece.cells)) for piece in pieces]),
         _join_arrays(source, [(piece.point_data, len(piece.points)) for piece in pieces]),
-        True in orders,
+        old_hex_order=True in orders,
+        surface=all(piece.surface for piece in pieces),
+        unread=unread,
     )
 
 

@@ -49,6 +49,7 @@ def read(source: Source) -> Mesh:
     grid, notes = _Reader(Stream(source, header.end(), header[2].upper() == b"BINARY")).read()
     # VTK 9 can write the older versions too, and does not reorder hexahedra for them.
     grid.old_hex_order = int(header[1] or 0) < 5
+    grid.by_gmsh = b"Created by Gmsh" in header[0]
     mesh = assemble(source, grid, sure_of_order=not grid.old_hex_order)
     return mesh.replace(notes=(*mesh.notes, *notes)) if notes else mesh
 
@@ -89,7 +90,8 @@ class _Reader:
                 if len(values) != count:
                     why = f"expected {count:,} values of {quote(name)}, found {len(values):,}"
                     raise self.source.error(why)
-        return Grid(points, cells, self.data[b"CELL_DATA"], self.data[b"POINT_DATA"]), notes
+        cell_data, point_data = self.data[b"CELL_DATA"], self.data[b"POINT_DATA"]
+        return Grid(points, cells, cell_data, point_data, surface=self.kind == b"POLYDATA"), notes
 
     def _can_do_without(self, position: int) -> bool:
         """Whether all from here on is results, of which scripts are often careless."""

@@ -1,6 +1,7 @@
 """VTK's XML files: unstructured grids, polygonal data and structured grids, whole or in pieces."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,9 +14,10 @@ from meshcert.formats.vtk import grid as vtk
 from meshcert.formats.vtk.assembly import assemble
 from meshcert.formats.vtk.grid import Array, Arrays, Cells, Grid
 from meshcert.formats.vtk.xml_arrays import TYPES, ArrayReader
-from meshcert.mesh import Mesh
+from meshcert.mesh import Mesh, Unread
 
 _KINDS = ("UnstructuredGrid", "PolyData", "StructuredGrid")
+_ALL_KINDS = (*_KINDS, *(f"P{kind}" for kind in _KINDS))
 _POLY_LISTS = dict(zip(("Verts", "Lines", "Polys", "Strips"), vtk.POLY_TYPES, strict=True))
 _NEW_HEX_ORDER = [2, 1]
 
@@ -46,18 +48,31 @@ def _pieces(source: Source) -> Iterator[Grid]:
     if root.tag != "VTKFile":
         raise source.error(f"expected VTKFile, found {quote(root.tag)}", line=root.line)
     kind = root.get("type")
-    if kind not in _KINDS and kind.removeprefix("P") not in _KINDS:
+    if kind not in _ALL_KINDS:
         why = f"expected a file of type {', '.join(_KINDS)} or their pieces, found {quote(kind)}"
         raise source.error(why, line=root.line)
     reader = _Reader(source, root)
     reader.child(root, kind)
-    for piece in (piece for body in root.find_all(kind) for piece in body.find_all("Piece")):
+    bodies = [body for body in root.children if body.tag in _ALL_KINDS]
+    for kind, piece in ((body.tag, piece) for body in bodies for piece in body.find_all("Piece")):
         if kind in _KINDS:
             yield reader.piece(piece, kind)
         elif piece.get("Source"):
             yield from _pieces(source.open(piece.get("Source")))
         else:
             raise source.error("expected the piece to name its Source", line=piece.line)
+
+
+def _further_states(piece: Element) -> int:
+    """How many times the points or the cells are given again, as for further time steps."""
+    versions: dict[tuple[str, str], set[object]] = defaultdict(set)
+    for parent in piece.children:
+        for array in parent.find_all("DataArray"):
+            name = "" if parent.tag == "Points" else array.get("Name").lower()
+            if parent.tag in ("Points", "Cells", *_POLY_LISTS):
+                # Steps in which an array stays the same share its offset.
+                versions[parent.tag, name].add((array.get("offset"), *array.spans))
+    return max(map(len, versions.values()), default=1) - 1
 
 
 class _Reader:
@@ -84,7 +99,11 @@ class _Reader:
                 cells = self._cells(piece, "Cells", self._count(piece, "NumberOfCells"))
         cell_data = self._data(piece, "CellData", len(cells))
         point_data = self._data(piece, "PointData", len(points))
-        return Grid(points, cells, cell_data, point_data, self.old_hex_order)
+        grid = Grid(points, cells, cell_data, point_data, self.old_hex_order, kind == "PolyData")
+        if further := _further_states(piece):
+            why = "the piece has several sets of points or cells, and the first alone is read"
+            grid.unread.append(Unread("later", further * max(len(cells), 1), None, why))
+        return grid
 
     def child(self, parent: Element, tag: str) -> Element:
         if (child := parent.find(tag)) is None:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
+from meshcert.elements import element_type
 from meshcert.errors import FormatError
 from meshcert.formats.core import xml
-from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.builder import MeshBuilder, surface_role
 from meshcert.formats.core.limits import LimitError
 from meshcert.formats.core.records import rows_by_value
 from meshcert.formats.core.source import Source
@@ -35,7 +36,13 @@ class _Part:
     groups: list[tuple[str, Ints]] = field(default_factory=list)
     node_groups: list[tuple[str, Ints]] = field(default_factory=list)
     marked: set[object] = field(default_factory=set)
+    unread: list[Unread] = field(default_factory=list)
     count: int = 0
+
+    @property
+    def dimension(self) -> int:
+        read = [element_type(type).dimension for type, _, _ in self.cells]
+        return max(read + [unread.dimension or 0 for unread in self.unread], default=0)
 
 
 def recognises(source: Source) -> bool:
@@ -61,9 +68,11 @@ def _uniform_grids(root: Node) -> Iterator[Node]:
             continue
         seen.add(node)
         inner, kind = node.children("Grid"), node.get("GridType", "Type").lower()
-        if inner or node.element.tag == "Domain" or kind in ("collection", "tree"):
-            waiting += inner[::-1]
-        elif kind != "subset" and (node.children("Topology") or node.children("Geometry")):
+        waiting += inner[::-1]
+        own = [bool(node.children(tag)) for tag in ("Topology", "Geometry")]
+        # What holds grids may also hold a topology or a geometry for them to share.
+        holder = inner or kind in ("collection", "tree", "subset")
+        if node.element.tag == "Grid" and (all(own) if holder else any(own)):
             yield node
 
 
@@ -75,6 +84,10 @@ class _Reader:
 
     def add(self, grid: Node) -> None:
         geometry, topology = grid.child("Geometry"), grid.child("Topology")
+        for tag in ("Geometry", "Topology"):
+            if further := len({self._identity(node) for node in grid.children(tag)}) - 1:
+                why = f"a grid has several of {tag}, and the first alone is read"
+                self._builder.add_unread(f"further {tag}", further, None, why)
         place = self._identity(geometry)
         if geometry.get("GeometryType", "Type").upper().startswith("ORIGIN"):
             place += self._identity(topology)
@@ -105,9 +118,7 @@ class _Reader:
         """Returns the id of each cell of the topology, or -1 for one that is unread."""
         found = list(grids.cells(topology, self._arrays))
         read = [cells for cells in found if not isinstance(cells, Unread)]
-        for unread in found:
-            if isinstance(unread, Unread):
-                self._builder.add_unread(unread.type, unread.count, unread.dimension)
+        part.unread += [unread for unread in found if isinstance(unread, Unread)]
         if not read:
             return np.empty(0, np.int64)
         total = sum(c.count if isinstance(c, Unread) else len(c.rows) for c in found)
@@ -182,11 +193,19 @@ class _Reader:
         if several:
             message = f"the file holds {len(self._parts)} meshes; each is a part and a group"
             builder.note("several-meshes", message)
+        solids = any(part.dimension == 3 for part in self._parts.values())
         for part in self._parts.values():
             name = part.name if several else None
             builder.add_nodes(np.arange(len(part.points)), part.points, part=name)
+            apart = solids and part.dimension == 2
             for type, ids, nodes in part.cells:
-                builder.add_elements(type, ids, nodes, part=name, groups=[name] if name else [])
+                surface = apart and element_type(type).dimension == 2
+                role = surface_role(part.points.shape[1]) if surface else None
+                own = [name] if name else []
+                builder.add_elements(type, ids, nodes, part=name, role=role, groups=own)
+            for unread in part.unread:
+                dimension = None if apart and unread.dimension == 2 else unread.dimension
+                builder.add_unread(unread.type, unread.count, dimension)
             groups = defaultdict(list)
             for group, ids in part.groups:
                 groups[group].append(ids)

@@ -127,6 +127,9 @@ def _one(topology: Node, words: Array) -> Iterator[Cells | Unread]:
         # Some writers name the shape alone, whatever the order.
         if words.ndim == 2 and declared[:1] in ((), words.shape[:1]):
             width = max(width, words.shape[1])
+        elif len(declared) == 2 and math.prod(declared) == words.size:
+            width = max(width, declared[1])
+        width = max((width, *topology.integers("NodesPerElement")))
     elif given or shape == "polyvertex":
         width = given[0] if given else 1
     else:

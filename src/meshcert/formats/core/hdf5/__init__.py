@@ -1,10 +1,18 @@
 """HDF5 files, read by h5py in another process: the library is not safe on damaged files."""
 
+from typing import NamedTuple
+
 from meshcert.formats.core import isolated
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.stored import Item
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+class Selection(NamedTuple):
+    wanted: str = ""
+    attributes: tuple[str, ...] = ()
+    every_group: bool = False
 
 
 def holds(source: Source, name: bytes = b"") -> bool:
@@ -15,20 +23,23 @@ def holds(source: Source, name: bytes = b"") -> bool:
     return signed and source.data.find(name, 0) >= 0
 
 
-def tree(source: Source, wanted: str, attributes: tuple[str, ...] = ()) -> Item:
-    """The root group, with what matches the pattern `wanted` at every step of its "/a/b" path."""
-    return _call(source, "", wanted, attributes)
+def tree(
+    source: Source, wanted: str, attributes: tuple[str, ...] = (), *, every_group: bool = False
+) -> Item:
+    """The root group, with what matches the pattern `wanted` at every step of its "/a/b" path.
+
+    every_group: look into groups whatever their names.
+    """
+    return _call(source, "", Selection(wanted, attributes, every_group))
 
 
 def dataset(source: Source, path: str) -> Item:
-    return _call(source, path, "", ())
+    return _call(source, path, Selection())
 
 
-def _call(source: Source, path: str, wanted: str, attributes: tuple[str, ...]) -> Item:
+def _call(source: Source, path: str, selection: Selection) -> Item:
     if not holds(source):
         raise source.error("expected an HDF5 file")
     failure = "the HDF5 data is damaged or cut short"
-    item: Item = isolated.call(
-        source, f"{__name__}.child", path, wanted, attributes, failure=failure
-    )
+    item: Item = isolated.call(source, f"{__name__}.child", path, selection, failure=failure)
     return item

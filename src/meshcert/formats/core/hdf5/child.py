@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from meshcert.formats.core.hdf5 import Selection
 from meshcert.formats.core.isolated import Refusal, RemoteFile
 from meshcert.formats.core.stored import Item, padded_name
 from meshcert.formats.core.text import decode_name, quote
@@ -16,10 +17,10 @@ _DEPTH = 32
 _OUTSIDE = "which is never followed; copy the data into the file"
 
 
-def run(file: RemoteFile, path: str, wanted: str, attributes: tuple[str, ...]) -> Item:
+def run(file: RemoteFile, path: str, selection: Selection) -> Item:
     with h5py.File(file, "r") as root:
         start = _resolve(root, root["/"], path.encode(), path)
-        return _Walk(file, root, wanted, attributes).item(start, path, 0)
+        return _Walk(file, root, selection).item(start, path, 0)
 
 
 def _resolve(root: Any, place: Any, path: bytes, shown: str) -> Any:
@@ -46,16 +47,16 @@ def _resolve(root: Any, place: Any, path: bytes, shown: str) -> Any:
 
 
 class _Walk:
-    def __init__(self, file: RemoteFile, root: Any, wanted: str, attributes: tuple[str, ...]):
-        self._file, self._root, self._attributes = file, root, attributes
-        self._wanted = re.compile(wanted, re.DOTALL)
+    def __init__(self, file: RemoteFile, root: Any, selection: Selection) -> None:
+        self._file, self._root, self._selection = file, root, selection
+        self._wanted = re.compile(selection.wanted, re.DOTALL)
         self._unclaimed = file.size
 
     def item(self, place: Any, path: str, depth: int) -> Item:
         if depth > _DEPTH:
             raise Refusal(f"{quote(path)} is nested more than {_DEPTH} groups deep")
         item = Item(path)
-        for key in self._attributes:
+        for key in self._selection.attributes:
             if key in place.attrs and (value := _scalar(place.attrs[key])) is not None:
                 item.attributes[key] = value
         if isinstance(place, h5py.Dataset):
@@ -63,10 +64,17 @@ class _Walk:
         elif isinstance(place, h5py.Group):
             for raw in list(place.id):
                 name = decode_name(raw)
-                if self._wanted.fullmatch(inner := f"{path}/{name}"):
+                if self._wanted.fullmatch(inner := f"{path}/{name}") or self._enters(place, raw):
                     member = _resolve(self._root, place, raw, inner)
                     item.members[name] = self.item(member, inner, depth + 1)
         return item
+
+    def _enters(self, place: Any, name: bytes) -> bool:
+        return (
+            self._selection.every_group
+            and place.id.links.get_info(name).type == h5py.h5l.TYPE_HARD
+            and isinstance(place[name], h5py.Group)
+        )
 
     def _load(self, dataset: Any, item: Item) -> None:
         layout = dataset.id.get_create_plist()
