@@ -211,5 +211,5 @@ def test_further_sections_are_unchecked_if_they_hold_geometry(load, section, unc
 
 
 def test_extra_vertices_in_a_binary_file(load):
-    mesh = load(binary(2, "<", [(35, "iii", [(1, 1, 5)])]))
+    mesh = load(binary(2, "<", [(35, [(1, 1, 5)])]))
     assert meshcert.check(mesh).summary.unchecked == {"ExtraVerticesAtTriangles": 1}

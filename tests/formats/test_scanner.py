@@ -74,6 +74,42 @@ def test_long_ragged_text(scanner):
     assert reals[:, 0].tolist() == flat[1 : 3 * count : 3]
 
 
+def test_integers_of_every_length(scanner):
+    values = [int("9876543210987654321"[-length:]) % 2**63 for length in range(1, 20)]
+    values += [10**length - step for length in range(19) for step in (0, 1)]
+    assert cursor(" ".join(map(str, values))).integers(len(values), "ids").tolist() == values
+    # The bytes next to the digits, in ASCII and past it.
+    for token in ["12/", "12:", "1234567:", "12\xb1", "1\u0230"]:
+        with pytest.raises(FormatError, match="found '1"):
+            cursor(f"{token} 1 2 3 4 5").integers(1, "ids")
+
+
+@pytest.mark.parametrize(
+    ("separators", "comments", "gaps"),
+    [(b"", b"", " \t\r\n"), (b",", b"*", [",", " ", ",\n", "* 1 x\n"]), (b",;", b"", ",; ")],
+)
+def test_threads_end_where_one_does(separators, comments, gaps):
+    native = pytest.importorskip("meshcert._scan")
+    rng, rows = random.Random(4), 70_000
+    integers, reals = rng.sample(range(10**8), rows), [rng.random() for _ in range(rows)]
+    tokens = [token for row in zip(integers, reals, "x" * rows, strict=True) for token in row]
+    text = "".join(f"{token}{rng.choice(gaps)}" for token in tokens).encode()
+    faults = [text.index(str(reals[row]).encode()) for row in (30_000, 60_000)]
+    damaged = np.frombuffer(text, np.uint8).copy()
+    damaged[faults] = ord("?")
+
+    def scan(codes, count, threads):
+        tables = np.zeros((count, 1), np.int64), np.zeros((count, 1))
+        ending = native.scan(codes, 0, len(codes), separators, comments, b"ifx", *tables, threads)
+        return ending, *(table[: ending[0] // 3, 0].tolist() for table in tables)
+
+    whole = np.frombuffer(text, np.uint8)
+    for codes, count in [(whole, rows), (whole, 41_234), (whole, rows + 1), (damaged, rows)]:
+        assert scan(codes, count, 4) == scan(codes, count, 1)
+    assert scan(whole, rows, 4)[1:] == (integers, reals)
+    assert scan(damaged, rows, 4)[0] == (90_001, faults[0])
+
+
 def test_counts_are_checked_before_allocating(scanner):
     with pytest.raises(FormatError, match="only 5 bytes are left"):
         cursor("1 2 3").integers(10**17, "ids")
@@ -98,7 +134,7 @@ def test_record_starts(choices):
     assert (found[-1], whole) == (starts[20], False)
 
 
-@pytest.mark.parametrize("ids", [[5, 3, 4, 8], [10**15, -(2**63), 4, 2**63 - 1], []])
+@pytest.mark.parametrize("ids", [[3, 4, 5], [5, 3, 4, 8], [10**15, -(2**63), 4, 2**63 - 1], []])
 def test_numbering(ids):
     asked = [*ids, 0, 2, 6, 9, -(2**63), 2**63 - 1]
     numbering = Numbering(np.array(ids, np.int64))

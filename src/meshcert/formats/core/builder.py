@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from meshcert.arrays import Floats, Ints
 from meshcert.errors import FormatError
-from meshcert.formats.core.numbering import Numbering
+from meshcert.formats.core.numbering import Numbering, increasing
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import quote
 from meshcert.mesh import Block, Mesh, Note, Role, Solver, Unread
@@ -159,14 +159,15 @@ class MeshBuilder:
                 groups[name].append(row + rows)
             for start in range(0, len(piece.ids), step):
                 nodes = piece.nodes[start : start + step].astype(np.int64, copy=False)
-                rows = numbering.rows(nodes)
+                rows = numbering.rows(nodes, out=cells[row : row + len(nodes)])
                 if rows.min() < 0:
                     element, column = np.argwhere(rows < 0)[0]
                     raise self._source.error(
                         f"{type} element {ids[row + element]}{_of(part)} refers to "
                         f"node {nodes[element, column]}, which is missing"
                     )
-                np.add(rows, first_point, out=cells[row : row + len(rows)])
+                if first_point:
+                    rows += first_point
                 row += len(rows)
         del pieces, piece, nodes
         if part in self._groups:
@@ -193,7 +194,7 @@ class MeshBuilder:
             scopes[block.part, block.dimension].append(block.ids)
         for (part, _), pieces in scopes.items():
             ids = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-            if not _increasing(ids) and (repeated := Numbering(ids).duplicate) is not None:
+            if not increasing(ids) and (repeated := Numbering(ids).duplicate) is not None:
                 message = f"several elements{_of(part)} have the id {repeated}; all were read"
                 self.note("repeated-element-ids", message)
 
@@ -203,13 +204,9 @@ def surface_role(space: int) -> Role:
     return "plane" if space == 2 else "shell"
 
 
-def _increasing(values: Ints) -> bool:
-    return bool((values[1:] > values[:-1]).all())
-
-
 def _union(pieces: list[Ints]) -> Ints:
     rows = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-    if _increasing(rows):
+    if increasing(rows):
         return rows
     rows = np.sort(rows)
     return rows.compress(np.append(True, rows[1:] != rows[:-1]))

@@ -9,7 +9,7 @@ _SPARSEST_TABLE = 4
 
 
 class Numbering:
-    """The row of each of `ids`: by a table when they are compact, else by binary search.
+    """The row of each of `ids`: by subtraction, by a table or by binary search, as they allow.
 
     duplicate: an id that occurs more than once, or None.
     """
@@ -19,6 +19,10 @@ class Numbering:
         self._order: Ints | None = None
         self._lowest = int(ids.min()) if len(ids) else 0
         span = int(ids.max()) - self._lowest + 1 if len(ids) else 0
+        self._count = len(ids)
+        self._consecutive = span == len(ids) and increasing(ids)
+        if self._consecutive:
+            return
         if span <= _SPARSEST_TABLE * len(ids):
             # The extra entry answers for every id out of range.
             self._table = np.full(span + 1, -1, np.int64)
@@ -32,12 +36,22 @@ class Numbering:
         if len(repeated):
             self.duplicate = int(repeated[0])
 
-    def rows(self, ids: Ints) -> Ints:
+    def rows(self, ids: Ints, out: Ints | None = None) -> Ints:
         """An array of the shape of `ids`, with -1 where an id is unknown."""
-        last = len(self._table) - 1
-        if self._order is None:
-            # Seen as unsigned, an id below the lowest is too large.
-            offsets = (ids - self._lowest).view(np.uint64)
-            return self._table[np.minimum(offsets, last, out=offsets).view(np.int64)]
-        places = np.minimum(np.searchsorted(self._table, ids), last)
-        return np.where(self._table[places] == ids, self._order[places], -1)
+        rows = np.empty(ids.shape, np.int64) if out is None else out
+        if self._order is not None:
+            places = np.minimum(np.searchsorted(self._table, ids), self._count - 1)
+            rows[...] = np.where(self._table[places] == ids, self._order[places], -1)
+            return rows
+        # Seen as unsigned, an id below the lowest is too large.
+        offsets = np.subtract(ids, self._lowest, out=rows, dtype=np.int64).view(np.uint64)
+        if not self._consecutive:
+            np.minimum(offsets, len(self._table) - 1, out=offsets)
+            rows[...] = self._table[rows]
+        elif rows.size and offsets.max() >= self._count:
+            rows[offsets >= self._count] = -1
+        return rows
+
+
+def increasing(values: Ints) -> bool:
+    return bool((values[1:] > values[:-1]).all())
