@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
 
+from meshcert import triangulate
 from meshcert.elements import jacobian
 from support.curved_shapes import gmsh_recount
 
@@ -48,11 +49,20 @@ def test_small_examples(gmsh, tmp_path, name, area, counts_in_paper):
 def test_lissajous_at_a_fifth_of_its_fineness(gmsh, tmp_path):
     example = runpy.run_path(EXAMPLES / "lissajous.py")
     finest = 5 * example["FINEST"]
-    (result,) = example["meshes"](finest).values()
+    result = example["meshes"](finest)["isotropic"]
     assert_good(gmsh, tmp_path, result, 4)
     samples = np.random.default_rng(0).uniform(-1, 1, (20_000, 2))
     equilateral = np.sqrt(3) / 4 * example["size_function"](finest)(samples) ** 2
     assert result.report.summary.elements == pytest.approx(4 * np.mean(1 / equilateral), rel=0.1)
+
+
+def test_the_anisotropic_lissajous_has_the_papers_size(gmsh, tmp_path):
+    example = runpy.run_path(EXAMPLES / "lissajous.py")
+    finest = example["FINEST"]
+    result = triangulate(example["outline"](finest), metric=example["metric_function"](finest))
+    count = result.report.summary.elements
+    assert count == pytest.approx(17_484, rel=0.05)
+    assert gmsh_recount(gmsh, tmp_path, result.mesh) == (count, 0)
 
 
 def test_a_picture_is_drawn(tmp_path, monkeypatch, capsys):

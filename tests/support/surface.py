@@ -20,7 +20,7 @@ MANUAL = " ".join(p.read_text("utf-8") for p in DOCS.rglob("*.md") if p.name != 
 
 
 def signature(name, function):
-    """A position or a default that changes, or an argument that becomes required, loses a line."""
+    """A position that changes, or an argument that becomes required, loses a line."""
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     for position, one in enumerate(parameters):
         if one.kind in (one.VAR_POSITIONAL, one.VAR_KEYWORD):
@@ -95,6 +95,17 @@ def routes(openapi):
             yield from (
                 f"{name} form {key}" for key in form.get("schema", {}).get("properties", ())
             )
+
+
+def still_holds(line, found):
+    """An argument may become optional."""
+    name, _, required = line.partition(" requires ")
+    if required:
+        now = (
+            one.partition(" requires ")[2] for one in found if one.startswith(f"{name} requires")
+        )
+        return any(set(re.findall(r"\w+", one)) <= set(re.findall(r"\w+", required)) for one in now)
+    return line.removesuffix(")") + "=...)" in found
 
 
 def surface(http):

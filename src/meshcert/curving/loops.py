@@ -18,6 +18,12 @@ _PLANAR_NOISE = 1e-7
 _INCOMPATIBLE = "the boundary is not P2-P1 compatible"
 
 
+class CoarseBoundaryError(MeshError):
+    """The curves are sound, and only the chords of some `segments` are at fault."""
+
+    segments: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Loops:
     """rows: (vertices,) the rows of the mesh's points at which segments end.
@@ -86,7 +92,7 @@ def _require_closed(loops: Loops, ids: Ints) -> None:
 
     twins = group_rows(list(np.sort(loops.ends, axis=1).T))
     for group in twins.where(twins.sizes > 1).head(1):
-        _refuse(f"{_INCOMPATIBLE}: one chord is shared by", ids[group])
+        _refuse(f"{_INCOMPATIBLE}: one chord is shared by", ids[group], coarse=group)
     degrees = np.bincount(loops.ends.ravel())
     loose = degrees == 1
     if loose.any():
@@ -108,7 +114,7 @@ def _require_disjoint(loops: Loops, ids: Ints) -> None:
         pairs = meeting_pairs(arcs, loops.ends, halvings)
         if len(pairs):
             more = f", and in {len(pairs) - 1} more pairs" if len(pairs) > 1 else ""
-            _refuse(what, ids[pairs[0]], more)
+            _refuse(what, ids[pairs[0]], more, coarse=None if halvings else pairs)
 
 
 def _require_same_domain(loops: Loops, ids: Ints) -> None:
@@ -123,7 +129,7 @@ def _require_same_domain(loops: Loops, ids: Ints) -> None:
         groups = group_rows([owners[arc], loop])
         for first in groups.firsts[groups.sizes % 2 == 1][:1]:
             what = f"the loop of element {ids[owners == loop[first]][0]} lies between the arc and"
-            _refuse(f"{_INCOMPATIBLE}: {what} the chord of", ids[arc[first], None])
+            _refuse(f"{_INCOMPATIBLE}: {what} the chord of", ids[arc[first], None], coarse=arc)
 
     # Each segment once in each direction: the two ways round a loop are then two components.
     count = len(loops.ends)
@@ -135,12 +141,20 @@ def _require_same_domain(loops: Loops, ids: Ints) -> None:
     lenses = np.bincount(owners, sense * cross(control - start, end - start) / 3)
     for turned in np.flatnonzero(np.sign(polygons) != np.sign(polygons + lenses))[:1]:
         what = "the arcs run one way round and the chords the other in the loop of"
-        _refuse(f"{_INCOMPATIBLE}: {what}", ids[owners == turned])
+        _refuse(
+            f"{_INCOMPATIBLE}: {what}",
+            ids[owners == turned],
+            coarse=np.flatnonzero(owners == turned),
+        )
 
 
-def _refuse(what: str, ids: Ints, after: str = "") -> None:
+def _refuse(what: str, ids: Ints, after: str = "", coarse: Ints | None = None) -> None:
     if len(ids):
         names = [str(one) for one in ids[:_LISTED]]
         last = f"{len(ids) - _LISTED} more" if len(ids) > _LISTED else names.pop()
         listed = f"elements {', '.join(names)} and {last}" if names else f"element {last}"
-        raise MeshError(f"{what} {listed}{after}")
+        if coarse is None:
+            raise MeshError(f"{what} {listed}{after}")
+        error = CoarseBoundaryError(f"{what} {listed}{after}; split=True (--split) halves them")
+        error.segments = coarse
+        raise error

@@ -16,6 +16,8 @@ from meshcert.repair import RepairOptions
 # From (n, 2 or 3) points to the same on the true boundary, and from (n, 2) points to n sizes.
 Projection: TypeAlias = Callable[[Floats], ArrayLike]
 SizeFunction: TypeAlias = Callable[[Floats], ArrayLike]
+# From (n, 2) points to (n, 2, 2) symmetric positive definite matrices.
+MetricFunction: TypeAlias = Callable[[Floats], ArrayLike]
 
 DEFAULT_AIM = "jacobian_ratio=0.3"
 
@@ -53,7 +55,7 @@ class CurveOptions(_Building):
 
 @dataclass(frozen=True)
 class TriangulateOptions(_Building):
-    """A size function is no plain option."""
+    """A size function and a metric are no plain options."""
 
     size: float | None = option(
         None,
@@ -62,3 +64,4 @@ class TriangulateOptions(_Building):
         metavar="H",
     )
     max_triangles: int = option(2_000_000, "more is an error", count(1), metavar="N")
+    split: bool = option(False, "halve boundary segments that are too long, or span a thin gap")

@@ -9,17 +9,21 @@ from meshcert.check import Progress
 from meshcert.curving.options import (
     DEFAULT_AIM,
     CurveOptions,
+    MetricFunction,
     Projection,
     SizeFunction,
     TriangulateOptions,
 )
+from meshcert.errors import OptionError
 from meshcert.formats import MeshLike, as_mesh
-from meshcert.mesh import Mesh
+from meshcert.mesh import Mesh, Note
 from meshcert.options import Where
 from meshcert.repair import RepairOptions, RepairResult, run_repair
 
 # What the repair is given when building the mesh has used up the time limit.
 _MOMENT = 1e-9
+# How often a boundary is halved beside invalid elements and filled again.
+_ATTEMPTS = 12
 
 
 def curve(
@@ -62,6 +66,8 @@ def triangulate(
     boundary: MeshLike,
     *,
     size: float | SizeFunction | None = None,
+    metric: MetricFunction | None = None,
+    split: bool = False,
     max_triangles: int = TriangulateOptions.max_triangles,
     optimise: bool = True,
     target: Mapping[str, float] | Iterable[str] | None = None,
@@ -73,10 +79,13 @@ def triangulate(
 ) -> RepairResult:
     """Fill closed loops of line3 segments in a plane with certified tri6 elements.
 
-    The boundary is never changed: a fault in it is a `MeshError` that names the elements.
+    The boundary's curve is never changed: a fault in it is a `MeshError` that names the elements.
 
     size: the length of edges, or a function from (n, 2) points to n lengths. By default the
         lengths of the boundary's segments are interpolated.
+    metric: in place of `size`, a function from (n, 2) points to (n, 2, 2) matrices M: an edge e is
+        to have eᵀ M e = 1.
+    split: halve segments that are longer than asked, or too long for a thin gap beside them.
     max_triangles: more than this is an error, which catches a size in the wrong units.
     The rest are as for `curve`.
     """
@@ -84,7 +93,7 @@ def triangulate(
     options, where = TriangulateOptions.of(locals()), Where.of(locals())
     engine = where.engine
     return run_triangulate(
-        as_mesh(boundary), options, engine, where.threads, progress, size=function
+        as_mesh(boundary), options, engine, where.threads, progress, size=function, metric=metric
     )
 
 
@@ -125,15 +134,29 @@ def run_triangulate(
     progress: Progress | None = None,
     *,
     size: SizeFunction | None = None,
+    metric: MetricFunction | None = None,
 ) -> RepairResult:
     """`triangulate`, for callers that hold its options as one value; `size` overrides theirs."""
-    from meshcert.curving.filling import linear_mesh
+    from meshcert.curving.filling import Fineness, fine_enough, linear_mesh
+    from meshcert.curving.halving import beside_faults, halved
 
-    started = time.perf_counter()
-    wanted = options.size if size is None else size
-    linear, notes = linear_mesh(boundary, wanted, options.max_triangles, lambda: _tick(progress))
-    curving = CurveOptions.of(vars(options) | {"time_limit": _left(options, started)})
-    result = run_curve(linear, curving, backend, threads, progress)
+    started, tick = time.perf_counter(), lambda: _tick(progress)
+    fineness = Fineness(options.size if size is None else size, metric, options.max_triangles)
+    if metric is not None and fineness.size is not None:
+        raise OptionError("a metric sets the size: leave out one or the other")
+    given = sum(map(len, boundary.blocks))
+    for attempt in range(1, _ATTEMPTS + 1):
+        boundary = fine_enough(boundary, fineness, tick) if options.split else boundary
+        linear, notes = linear_mesh(boundary, fineness, tick)
+        curving = CurveOptions.of(
+            vars(options) | {"split": False, "time_limit": _left(options, started)}
+        )
+        result = run_curve(linear, curving, backend, threads, progress)
+        if result.report.valid or result.timed_out or not options.split or attempt == _ATTEMPTS:
+            break
+        boundary = halved(boundary, beside_faults(boundary, result.report))
+    if added := sum(map(len, boundary.blocks)) - given:
+        notes.append(Note("split-boundary", f"Halving added {added} segments to the boundary."))
     notes += [note for note in result.notes if note.code != "straight-boundary"]
     return replace(result, notes=tuple(notes), seconds=time.perf_counter() - started)
 

@@ -30,17 +30,17 @@ class Sizing:
         logarithms = np.bincount(self._loops.ends.ravel(), np.log(self.lengths).repeat(2))
         return np.exp(logarithms / 2)
 
-    def too_long(self) -> int:
-        """How many segments are over twice the size asked for at both their ends."""
+    def excess(self) -> Floats:
+        """Each segment's length over the larger of the sizes asked for at its ends."""
         if self._size is None:
-            return 0
-        asked = self._asked(self._loops.vertices)[self._loops.ends].max(axis=1)
-        return int((self.lengths * self._loops.unit > 2 * asked).sum())
+            return np.zeros(len(self.lengths))
+        asked: Floats = self._asked(self._loops.vertices)[self._loops.ends].max(axis=1)
+        return self.lengths * self._loops.unit / asked
 
     def inside(self, points: Floats, interpolated: Floats) -> Floats:
         """The size that was asked for, or else the `interpolated` one.
 
-        Segments are never split, so near a long one the size is no less than it can shrink to.
+        Near a long segment the size is no less than it can shrink to.
         """
         if self._size is None or not len(points):
             return interpolated
