@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from meshcert.arrays import Floats
 from meshcert.backends import Backend, get_backend
-from meshcert.elements.catalogue import Serendipity, element_type
+from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.errors import MeshError
 from meshcert.formats import MeshLike, as_mesh
-from meshcert.mesh import Block, Mesh, Note, checked_blocks
+from meshcert.mesh import Block, Mesh, Note, checked_blocks, with_basis
 from meshcert.options import CheckOptions, Where
 from meshcert.orientation import Orientation, families, in_frame
 from meshcert.proof.batch import Advance
@@ -39,6 +39,7 @@ def check(
     measures: Iterable[str] = (),
     *,
     serendipity: Serendipity = "symmetric",
+    basis: NodeBasis = "equispaced",
     max_defects: int = CheckOptions.max_defects,
     fail_below: Mapping[str, float] | None = None,
     orientation: Orientation = "auto",
@@ -55,6 +56,7 @@ def check(
     tolerance: how wide those intervals may be, relative to the element's max|J|.
     measures: more quality maps, by name.
     serendipity: "gmsh" takes tri9, tri12, tet16 and tet22 as Gmsh defines them.
+    basis: "lobatto" or "bezier" for nodes that are such, in a file that cannot say so.
     max_defects: how many of the worst elements `report.defects` lists.
     fail_below: measure to threshold; an element below it makes `report.passed` false.
     orientation: the winding to demand. "auto" is that of the file's solver; "positive"; "any", one
@@ -86,7 +88,7 @@ def run_check(
     progress: Progress | None = None,
 ) -> Report:
     """`check`, for callers that hold its options as one value."""
-    started = time.perf_counter()
+    started, mesh = time.perf_counter(), with_basis(mesh, options.basis)
     blocks, skipped, unchecked, notes = _select(mesh, options)
     total, done = sum(map(len, blocks)), 0
 
@@ -157,7 +159,7 @@ def _select(
     for block in filter(len, mesh.blocks):
         if block not in due or block.dimension == 0:
             skipped[block.type] += len(block)
-        elif refusal := element_type(block.type, options.serendipity).refusal:
+        elif refusal := block.element(options.serendipity).refusal:
             unchecked[block.type] += len(block)
             reasons[block.type] = refusal
         else:
@@ -183,6 +185,7 @@ def _block_report(mesh: Mesh, checked: Checked) -> BlockReport:
     block, verdicts = checked.block, checked.verdicts
     return BlockReport(
         type=block.type,
+        basis=block.basis,
         ids=block.ids,
         status=verdicts.status,
         j_min=verdicts.j_min,

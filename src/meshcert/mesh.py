@@ -1,6 +1,7 @@
 """The mesh: points, and blocks of elements of one type each."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal, TypeAlias, cast, get_args
 
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.device import HostView, OnDevice, as_given, on_device
-from meshcert.elements import element_type
-from meshcert.errors import MeshError
+from meshcert.elements.catalogue import ElementType, NodeBasis, Serendipity, element_type
+from meshcert.errors import ElementTypeError, MeshError
 
 # A mesh whose z varies by less than this, relative to its width, lies in a plane z = const:
 # files carry such noise, and a surface's own normals would hide its inverted elements.
@@ -59,6 +60,8 @@ class Block:
 
     cells: (n, nodes) 0-based rows of the mesh's points, in Gmsh's node order.
     ids: (n,) the file's own element ids; 0, 1, 2, ... through the mesh if there was no file.
+    basis: what the nodes are: "equispaced" or "lobatto" points, or "bezier" control points.
+        Where that makes no difference, as at order 1, it becomes "equispaced".
     part: the instance or mesh within which the ids are unique, where a file has several.
     role: what the file's solver takes them for, or None if the file does not say.
     shell: short for role="shell".
@@ -67,21 +70,25 @@ class Block:
 
     type: str
     cells: Ints
-    ids: Ints
+    ids: Ints = None  # type: ignore[assignment]
     _: KW_ONLY
+    basis: NodeBasis = "equispaced"
     part: str | None = None
     role: Role | None = None
     shell: bool = False
     groups: Mapping[str, Ints] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        width = element_type(self.type).node_count
+        element = self.element()
+        width = element.node_count
         cells = _cells(as_given(self, "cells"), self.type)
         if cells.shape == (0,):
             cells = np.zeros((0, width), dtype=np.int64)
         if cells.ndim != 2 or cells.shape[1] != width:
             raise MeshError(f"{self.type} cells must have shape (n, {width}), not {cells.shape}")
-        ids = _integers(self.ids, f"the {self.type} ids")
+        vars(self).update(basis=element.basis, _has_ids=self.ids is not None)
+        given = np.arange(len(cells)) if self.ids is None else self.ids
+        ids = _integers(given, f"the {self.type} ids")
         if ids.shape != (len(cells),):
             raise MeshError(f"{len(cells)} {self.type} cells have ids of shape {ids.shape}")
         groups = {name: _rows(rows, len(cells), name) for name, rows in self.groups.items()}
@@ -95,7 +102,11 @@ class Block:
 
     @property
     def dimension(self) -> int:
-        return element_type(self.type).dimension
+        return self.element().dimension
+
+    def element(self, serendipity: Serendipity = "symmetric") -> ElementType:
+        """The type with its basis. The name alone does not say what shape the nodes give."""
+        return element_type(self.type, serendipity, self.basis)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -145,7 +156,7 @@ class Mesh:
         count = len(coordinates)
         fields = {
             "points": coordinates,
-            "blocks": tuple(_numbered(blocks) if isinstance(blocks, Mapping) else blocks),
+            "blocks": tuple(_numbered(blocks)),
             "node_ids": None if node_ids is None else _integers(node_ids, "the node ids"),
             "node_groups": {k: _rows(v, count, k) for k, v in (node_groups or {}).items()},
             "unread": tuple(unread),
@@ -162,8 +173,6 @@ class Mesh:
         if not isinstance(coordinates, OnDevice):
             require_finite(self)
         for block in self.blocks:
-            if not isinstance(block, Block):
-                raise MeshError("cells must map each element type to its node indices")
             require_nodes(self, block)
 
     def __repr__(self) -> str:
@@ -189,6 +198,30 @@ def checked_blocks(mesh: Mesh) -> list[Block]:
     """The blocks that a check covers: those of the highest dimension, and those that bear load."""
     dimension, loaded = mesh.dimension, ("shell", "plane", "axisymmetric")
     return [b for b in mesh.blocks if len(b) and (b.dimension == dimension or b.role in loaded)]
+
+
+def with_basis(mesh: Mesh, basis: NodeBasis) -> Mesh:
+    """The same numbers, with the nodes of equispaced blocks taken in another basis."""
+    if element_type("line4", basis=basis).basis == "equispaced":
+        return mesh
+    changed = copy(mesh)
+    vars(changed)["blocks"] = tuple(
+        _changed(b, basis=b.element().in_basis(basis).basis) if b.basis == "equispaced" else b
+        for b in mesh.blocks
+    )
+    return changed
+
+
+def require_equispaced(mesh: Mesh, job: str) -> None:
+    """For a job that knows only Gmsh's elements."""
+    for block in filter(len, mesh.blocks):
+        if block.element().fuentes:
+            raise ElementTypeError(f"{job} does not take {block.type} elements")
+        if block.basis != "equispaced":
+            raise ElementTypeError(
+                f"{job} takes equispaced nodes, and the {block.type} elements have the "
+                f"{block.basis} basis; meshcert.write converts them"
+            )
 
 
 def is_planar(mesh: Mesh) -> bool:
@@ -244,12 +277,23 @@ def require_nodes(mesh: Mesh, block: Block) -> None:
         )
 
 
-def _numbered(cells_by_type: Mapping[str, ArrayLike]) -> Iterable[Block]:
+def _numbered(blocks: Mapping[str, ArrayLike] | Iterable[Block]) -> Iterable[Block]:
+    """Blocks that were given no ids are numbered through the mesh."""
+    if isinstance(blocks, Mapping):
+        blocks = [Block(name, _cells(cells, name)) for name, cells in blocks.items()]
     first = 0
-    for name, given in cells_by_type.items():
-        cells = _cells(given, name)
-        yield Block(name, cells, np.arange(first, first + len(cells)))
-        first += len(cells)
+    for block in blocks:
+        if not isinstance(block, Block):
+            raise MeshError("cells must map each element type to its node indices")
+        yield block if vars(block)["_has_ids"] else _changed(block, ids=first + block.ids)
+        first += len(block)
+
+
+def _changed(block: Block, **changes: Any) -> Block:
+    """Unlike `replace`, it leaves cells on a GPU there."""
+    changed = copy(block)
+    vars(changed).update(changes, _has_ids=True)
+    return changed
 
 
 def _array(values: ArrayLike, what: str) -> np.ndarray[Any, Any]:

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, Self, TypeAlias, get_args, get_origin
 
 from meshcert.backends import BACKENDS, Backend, get_backend
-from meshcert.elements.catalogue import Serendipity
+from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.errors import OptionError
 from meshcert.orientation import Orientation
 from meshcert.quality import MEASURES
@@ -167,6 +167,9 @@ class CheckOptions(Options):
     )
     serendipity: Serendipity = option(
         "symmetric", "which definition of tri9, tri12, tet16 and tet22"
+    )
+    basis: NodeBasis = option(
+        "equispaced", "what the nodes of curved elements are, in a file that cannot say so"
     )
     max_defects: int = option(
         100,

@@ -4,12 +4,13 @@ import os
 import sys
 from typing import TypeAlias
 
+from meshcert.elements.catalogue import NodeBasis
 from meshcert.errors import IncludeError, MeshError
 from meshcert.formats.core import builder
 from meshcert.formats.core.limits import DEFAULT_LIMITS, LimitError, Limits
 from meshcert.formats.opening import File
 from meshcert.formats.writing import WriteWarning, write
-from meshcert.mesh import Mesh
+from meshcert.mesh import Mesh, with_basis
 
 __all__ = ["IncludeError", "LimitError", "Limits", "WriteWarning", "read", "read_upload", "write"]
 
@@ -20,13 +21,18 @@ MeshLike: TypeAlias = Mesh | str | os.PathLike[str]
 
 
 def read(
-    path: str | os.PathLike[str], *, format: str | None = None, limits: Limits = DEFAULT_LIMITS
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    basis: NodeBasis = "equispaced",
 ) -> Mesh:
     """The mesh in a file, which may be gzipped or a zip, and may refer to other files.
 
     The format is found from the content, then from the name, unless it is given.
+    `basis` says what the nodes are, for a file that cannot say so itself.
     """
-    return File.local(path).open(limits, format).read()
+    return with_basis(File.local(path).open(limits, format).read(), basis)
 
 
 def as_mesh(mesh: MeshLike) -> Mesh:

@@ -96,6 +96,7 @@ def _block(data: dict[str, Any]) -> BlockReport:
         j_max=_intervals(data["j_max"]),
         measures={name: np.array(v, dtype=np.float64) for name, v in data["measures"].items()},
         part=data["part"],
+        basis=data.get("basis", "equispaced"),
         source=data["source"],
         axes=_tuples(data.get("axes")),
         reversed=None if data.get("reversed") is None else np.array(data["reversed"], dtype=bool),

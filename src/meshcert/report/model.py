@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from meshcert.arrays import Bools, Bytes, Floats, Ints
-from meshcert.elements.catalogue import Serendipity
+from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.mesh import Mesh, Note
 from meshcert.proof.status import Status
 from meshcert.report.statistics import Statistics
@@ -24,6 +24,7 @@ class BlockReport:
     source: which of the mesh's blocks this is.
     axes: the two coordinates of the plane in which triangles and quadrilaterals lie, or None.
     reversed: (n,) the elements whose J has the opposite sign to their winding's; None if none has.
+    basis: what the nodes were taken for.
     """
 
     type: str
@@ -36,6 +37,7 @@ class BlockReport:
     source: int = 0
     axes: tuple[int, int] | None = None
     reversed: Bools | None = None
+    basis: NodeBasis = "equispaced"
 
 
 @dataclass(frozen=True)

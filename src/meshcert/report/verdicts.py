@@ -10,7 +10,7 @@ import numpy as np
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.backends import Backend, Batch, Verdicts, certify
 from meshcert.device import as_given
-from meshcert.elements import ElementType, element_type, jacobian, map_points
+from meshcert.elements import ElementType, jacobian, map_points
 from meshcert.elements.functions import shape_gradients
 from meshcert.mesh import Block, Mesh
 from meshcert.options import CheckOptions
@@ -99,7 +99,7 @@ class Judge:
         else:
             cells = as_given(block, "cells") if self.backend.name == "cuda" else block.cells
         batch = Batch(
-            element_type(block.type, options.serendipity),
+            block.element(options.serendipity),
             points,
             cells,
             bounds=options.bounds,

@@ -28,7 +28,8 @@ def closeups(model: Model, numbers: Ints, measures: Mapping[str, Floats]) -> dic
     elements, types = {}, {}
     for section, rows in model.split(numbers):
         element = section.element
-        types[element.name] = _tables(element)
+        name = element.name + ("" if element.basis == "equispaced" else f" ({element.basis})")
+        types[name] = _tables(element)
         at = _samples(element)[0]
         points, cells = model.signed(section)
         with np.errstate(all="ignore"):
@@ -42,7 +43,7 @@ def closeups(model: Model, numbers: Ints, measures: Mapping[str, Floats]) -> dic
             elements[str(number)] = {
                 **_geometry(model, section, row, values),
                 "id": str(section.block.ids[row]),
-                "type": element.name,
+                "type": name,
                 "part": section.block.part,
                 "status": int(section.result.status[row]),
                 "measures": {name: float(own[number]) for name, own in measures.items()},

@@ -35,7 +35,7 @@ class Model:
     def sections(self) -> list[Section]:
         found, first = [], 0
         for result in self.report.blocks:
-            element = element_type(result.type, self.report.serendipity)
+            element = element_type(result.type, self.report.serendipity, result.basis)
             found.append(Section(self.mesh.blocks[result.source], result, element, first))
             first += len(result.ids)
         return found

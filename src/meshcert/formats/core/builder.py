@@ -3,12 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.arrays import Floats, Ints
+from meshcert.elements.catalogue import NodeBasis
 from meshcert.errors import FormatError
 from meshcert.formats.core.numbering import Numbering, increasing
 from meshcert.formats.core.source import Source
@@ -26,6 +27,13 @@ def no_elements(source: Source) -> NoElementsError:
     return NoElementsError(*source.error("the file holds no elements; is it cut short?").args)
 
 
+class _Kind(NamedTuple):
+    type: str
+    part: str | None
+    role: Role | None
+    basis: NodeBasis
+
+
 @dataclass(frozen=True)
 class _Piece:
     ids: Ints
@@ -36,7 +44,7 @@ class _Piece:
 class MeshBuilder:
     """Collects the pieces of a mesh; ids are resolved by `finish`.
 
-    Node and element ids are scoped by `part`. Elements of one type and part and role
+    Node and element ids are scoped by `part`. Elements of one type, part, role and basis
     make one block, in the order given. Arrays passed in are never changed, and may be views of
     the file.
     """
@@ -44,7 +52,7 @@ class MeshBuilder:
     def __init__(self, source: Source, solver: Solver | None = None) -> None:
         self._source, self.solver = source, solver or Solver()
         self._nodes: dict[str | None, list[tuple[Ints, Floats]]] = defaultdict(list)
-        self._pieces: dict[tuple[str, str | None, Role | None], list[_Piece]] = defaultdict(list)
+        self._pieces: dict[_Kind, list[_Piece]] = defaultdict(list)
         self._groups: dict[str | None, list[tuple[str, Ints]]] = defaultdict(list)
         self._node_groups: list[tuple[str | None, Ints, str | None]] = []
         self._unread: Counter[tuple[str, int | None, str]] = Counter()
@@ -69,6 +77,7 @@ class MeshBuilder:
         *,
         part: str | None = None,
         role: Role | None = None,
+        basis: NodeBasis = "equispaced",
         groups: Mapping[str, Ints] | Iterable[str] = (),
     ) -> None:
         """nodes: (n, nodes of the type) node ids of the same part, in Gmsh's order.
@@ -78,7 +87,7 @@ class MeshBuilder:
         """
         self._count(len(ids))
         if len(ids):
-            self._pieces[type, part, role].append(_Piece(ids, nodes, groups))
+            self._pieces[_Kind(type, part, role, basis)].append(_Piece(ids, nodes, groups))
 
     def add_unread(
         self, type: str, count: int, dimension: int | None, reason: str = Unread.reason
@@ -105,7 +114,7 @@ class MeshBuilder:
             raise no_elements(self._source)
         node_ids, points, scopes = self._join_nodes()
         nowhere = (Numbering(node_ids[:0]), 0)
-        blocks = [self._block(*key, *scopes.get(key[1], nowhere)) for key in list(self._pieces)]
+        blocks = [self._block(key, *scopes.get(key.part, nowhere)) for key in list(self._pieces)]
         self._note_repeated_ids(blocks)
         node_groups = defaultdict(list)
         for name, ids, part in self._node_groups:
@@ -146,10 +155,9 @@ class MeshBuilder:
             scopes[part] = (numbering, first)
         return all_ids, all_points, scopes
 
-    def _block(
-        self, type: str, part: str | None, role: Role | None, numbering: Numbering, first_point: int
-    ) -> Block:
-        pieces = self._pieces.pop((type, part, role))
+    def _block(self, kind: _Kind, numbering: Numbering, first_point: int) -> Block:
+        type, part, role, basis = kind
+        pieces = self._pieces.pop(kind)
         ids = np.concatenate([piece.ids for piece in pieces], dtype=np.int64, casting="unsafe")
         cells = np.empty((len(ids), pieces[0].nodes.shape[1]), np.int64)
         groups: dict[str, list[Ints]] = defaultdict(list)
@@ -177,7 +185,7 @@ class MeshBuilder:
                 if (rows >= 0).any():
                     groups[name].append(rows[rows >= 0])
         members_of = {name: _union(rows) for name, rows in groups.items()}
-        return Block(type, cells, ids, part=part, role=role, groups=members_of)
+        return Block(type, cells, ids, basis=basis, part=part, role=role, groups=members_of)
 
     def _memberships(self, piece: _Piece) -> Iterable[tuple[str, Ints]]:
         if isinstance(piece.groups, Mapping):
