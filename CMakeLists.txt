@@ -52,6 +52,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
 endif()
 
 nanobind_add_module(_scan NOMINSIZE native/scan.cpp)
+find_package(Threads REQUIRED)
+target_link_libraries(_scan PRIVATE Threads::Threads)
 install(TARGETS _cpu _scan LIBRARY DESTINATION meshcert)
 include(native/quality.cmake OPTIONAL)
 include(native/match.cmake OPTIONAL)
