@@ -1,6 +1,8 @@
 """The `meshcert` command."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -31,6 +33,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "numpy" not in sys.modules:
         # Idle BLAS threads would spin for 2^28 cycles from NumPy's import on, and slow the start.
         os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
+        # Imports make many objects and little garbage. Searching them for it, as they come and
+        # again at exit, would take an eighth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         args = _parse(list(sys.argv[1:] if argv is None else argv))
         status: int = args.run(args)
