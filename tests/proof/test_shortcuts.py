@@ -9,10 +9,6 @@ from meshcert import MeshError
 from meshcert.backends import Batch, certify, probe
 from meshcert.backends.cpu import CpuBackend, instruction_sets
 from meshcert.elements import element_type
-from meshcert.elements.catalogue import _catalogue
-from meshcert.elements.derivatives import jacobian_basis
-from meshcert.elements.products import rounded_control_matrix
-from meshcert.proof.rounding import rounding
 from support.soundness import at_the_edge_of_single, audit, nearly_straight
 from support.verdicts import assert_narrow, checked, mesh_of, shaken, straight
 
@@ -105,13 +101,3 @@ def test_points_may_lie_backwards_in_memory(lanes):
     assert np.array_equal(
         certify(lanes, batch).status, checked(lanes, "tet10", nodes).blocks[0].status
     )
-
-
-def test_the_types_tried_in_single_precision_meet_what_its_underflow_term_assumes():
-    low_orders = [e for e in _catalogue().values() if not e.refusal and e.node_count < 70]
-    tried = [e for e in low_orders if e.dimension > 1 and np.isfinite(rounding(e).single)]
-    assert {"tet10", "tet20", "hex27", "prism18"} <= {e.name for e in tried}
-    for element in tried:
-        assert element.node_count < 64 and rounding(element).gain <= 16
-        assert np.abs(rounded_control_matrix(element)).sum(axis=1).max() < 2**9
-        assert max(jacobian_basis(element).multinomials) < 2**24

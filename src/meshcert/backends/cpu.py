@@ -21,6 +21,7 @@ from meshcert.proof.batch import (
 )
 from meshcert.proof.float_mode import default_float_mode
 from meshcert.proof.plan import Counter, Plan, plan
+from meshcert.proof.sources import is_unrolled
 
 _WIDEST_LANES = 8
 # A slice has about this many coefficients: some milliseconds of work.
@@ -50,6 +51,7 @@ class CpuBackend:
 
         tables = plan(batch.element, batch.points.shape[1])
         ints, reals = tables.packed
+        unrolled = batch.element.name if is_unrolled(batch.element, batch.points.shape[1]) else ""
         count, threads = len(batch.cells), batch.threads or usable_cores()
         step = min(_SLICE_COEFFICIENTS // tables.coefficients, _LONGEST_SLICE)
         if threads > 1:
@@ -67,7 +69,7 @@ class CpuBackend:
             counters = np.zeros(len(Counter), dtype=np.int32)
             j_min, j_max, ratio = [array[rows] for array in verdicts.arrays[1:]] or [unused] * 3
             _cpu.certify(
-                *(self._build, batch.element.name, ints, reals, batch.points, batch.cells[rows]),
+                *(self._build, unrolled, ints, reals, batch.points, batch.cells[rows]),
                 batch.tolerance if batch.bounds else 0.0,
                 *(verdicts.status[rows], j_min, j_max, ratio),
                 *(own.findings.view(np.uint8), counters, own.memory),

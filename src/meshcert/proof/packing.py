@@ -1,7 +1,7 @@
 """A dataclass of tables as two arrays, and the C++ struct that reads them."""
 
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,11 @@ _ACCESSORS: dict[object, tuple[str, str]] = {
 
 
 def packed(record: "DataclassInstance") -> tuple[NDArray[np.int32], Floats]:
-    """Integer i is field i if that is an int, and else its offset in the array of its kind."""
+    """Integer i is field i if that is an int, and else its offset in the array of its kind.
+
+    A field may be another such record, or None in its place. Its integers follow the offset of
+    its reals.
+    """
     header = np.zeros(len(fields(record)), dtype=np.int64)
     ints: list[NDArray[Any]] = [header]
     reals: list[NDArray[Any]] = [np.zeros(0)]
@@ -34,19 +38,28 @@ def packed(record: "DataclassInstance") -> tuple[NDArray[np.int32], Floats]:
         if field.type is int:
             header[position] = value
             continue
+        if field.type not in _ACCESSORS:
+            own_ints, own_reals = packed(value) if value else (header[:0], reals[0])
+            value = np.append(sum(map(len, reals)), own_ints)
+            reals.append(own_reals)
         if field.type in (np.float32, Singles):
             value = np.ravel(value).astype(np.float32).view(np.int32)
         parts = reals if field.type in (float, Floats) else ints
         header[position] = sum(map(len, parts))
         parts.append(np.ravel(value))
-    return np.concatenate(ints).astype(np.int32), np.concatenate(reals).astype(np.float64)
+    return np.concatenate(ints, dtype=np.int32, casting="unsafe"), np.concatenate(reals).astype(
+        np.float64
+    )
 
 
 def struct_source(kind: "type[DataclassInstance]") -> str:
     """A struct of the dataclass's name, with one accessor for each field."""
     lines = [f"struct {kind.__name__} {{", "  const int* ints;", "  const double* reals;"]
     for position, field in enumerate(fields(kind)):
-        result, value = _ACCESSORS[field.type]
+        result, value = _ACCESSORS.get(field.type) or (
+            (*get_args(field.type), field.type)[0].__name__,
+            "{{ints + {0} + 1, reals + ints[{0}]}}",
+        )
         body = value.format(f"ints[{position}]")
         lines.append(f"  MC_FN {result} {field.name}() const {{ return {body}; }}")
     return "\n".join([*lines, "};\n"])

@@ -192,15 +192,18 @@ def _products(prefix: str, element: ElementType, coordinates: int, by_rows: bool
     """`struct Products` for the cross and the dot product, as far as the type has them."""
     bases = [column.basis for column in derivatives(element)]
     firsts = np.cumsum([0, *map(len, bases)])
-    tables = [(np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int64))] * 2
+    tables: list[tuple[NDArray[Any], ...]] = [(np.zeros(1, dtype=int), np.zeros(0, dtype=int))] * 2
     left = bases[0]
     for step, right in enumerate(bases[1:]):
         a, b = (np.arange(0, len(x), x.degrees[-1] + 1 if by_rows else 1) for x in (left, right))
         targets = product_index(left, right)[np.ix_(a, b)].ravel()
-        order = np.argsort(targets, kind="stable")
-        pairs = np.stack([a[order // len(b)], firsts[step + 1] + b[order % len(b)]], axis=1)
-        starts = np.flatnonzero(np.diff(targets[order], prepend=-1, append=-1))
-        tables[step] = (starts, coordinates * pairs)
+        order = np.argsort(targets, kind="stable").astype(np.int32)
+        # In 32 bits and filled in place: the highest orders have ten million pairs.
+        pairs = np.empty((len(order), 2), dtype=np.int32)
+        pairs[:, 0] = (coordinates * a).astype(np.int32)[order // len(b)]
+        pairs[:, 1] = (coordinates * (firsts[step + 1] + b)).astype(np.int32)[order % len(b)]
+        counts = np.bincount(targets)
+        tables[step] = (np.cumsum([0, *counts[counts > 0]]), pairs)
         left = left.times(right)
     names = ("cross_start", "cross_pairs", "dot_start", "dot_pairs")
     return {prefix + name: table for name, table in zip(names, tables[0] + tables[1], strict=True)}

@@ -61,11 +61,20 @@ def rounding(element: ElementType) -> Rounding:
         operations += terms * int(np.bincount(product_index(partial, column.basis).ravel()).max())
         partial = partial.times(column.basis)
     halvings = MAX_DEPTH * max(jacobian_basis(element).degrees)
+    gain = max(float(column.gains.max()) for column in columns)
     single = _coefficient_error(element, operations, SINGLE_UNIT)
+    # What the derivation of SINGLE_UNDERFLOW and SINGLE_LARGEST assumes.
+    modest = (
+        element.node_count < 2**6
+        and gain <= 2**4
+        and operations < 2**10
+        and np.abs(rounded_control_matrix(element)).sum(axis=1).max() < 2**9
+        and max(jacobian_basis(element).multinomials) < 2**24
+    )
     return Rounding(
-        gain=max(float(column.gains.max()) for column in columns),
+        gain=gain,
         coefficient=_coefficient_error(element, operations, UNIT),
-        single=single if single < _SINGLE_LIMIT else inf,
+        single=single if modest and single < _SINGLE_LIMIT else inf,
         subdivision=SLACK * gamma(halvings),
         componentwise=SLACK * gamma(operations + 5 * element.dimension + halvings),
     )

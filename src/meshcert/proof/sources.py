@@ -42,13 +42,14 @@ _CONSTANTS: dict[str, int | float] = {
     "MaxDepth": rounding.MAX_DEPTH,
     "MaxSplits": rounding.MAX_SPLITS,
     "MaxWeight": float(MAX_WEIGHT),
-    "LongestLine": 20,  # A quadrilateral of order 10.
+    "LongestLine": 30,  # A hexahedron of order 10.
     "SiftThreads": SIFT_THREADS,
 }
 
 
 def is_unrolled(element: ElementType, coordinates: int) -> bool:
-    return element.name in UNROLLED_TYPES and coordinates == element.dimension
+    by_name = element.name in UNROLLED_TYPES and element.basis == "equispaced"
+    return by_name and coordinates == element.dimension
 
 
 def host_source() -> str:

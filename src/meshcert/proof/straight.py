@@ -34,7 +34,8 @@ def linear_type(element: ElementType) -> ElementType:
 def offsets(element: ElementType, coordinates: int) -> Offsets:
     """With no rows for a type that has no such shortcut."""
     dimension, vertices = element.dimension, len(element.cell.vertices)
-    if element.order == 1 or element.cell is PYRAMID or dimension != coordinates:
+    on_lattice = element.basis == "equispaced" and element.cell is not PYRAMID
+    if element.order == 1 or not on_lattice or dimension != coordinates:
         return Offsets(np.zeros((0, vertices)), 0, 0)
     linear, factors = linear_type(element), len(element.cell.factors)
     # In integers, so that each weight is rounded once.
