@@ -49,6 +49,14 @@ def gradient_matrices(element: ElementType) -> tuple[Floats, ...]:
     )
 
 
+@cache
+def equispaced_matrix(element: ElementType) -> Floats:
+    """From the nodes to the equispaced nodes of the same map."""
+    if element.basis == "equispaced":
+        return np.eye(element.node_count)
+    return shape_functions(element, element.in_basis("equispaced").reference_nodes)
+
+
 def control_points(element: ElementType | str, nodes: ArrayLike) -> Floats:
     """(..., control points, coordinates), in the order of `control_basis(element)`."""
     element = checkable_type(element)

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from meshcert.arrays import Ints
+from meshcert.arrays import Floats, Ints
 from meshcert.elements.catalogue import ElementType
 from meshcert.elements.cells import PYRAMID
 from meshcert.elements.rational import Rational
+from meshcert.elements.symmetry import edge_nodes
 
 Decimals = NDArray[Any]
 
@@ -83,6 +84,16 @@ def _in_pyramid(points: Decimals, i: int, j: int, k: int) -> tuple[Decimal, ...]
     z = barycentrics(points, np.array([p - k - along, along, k]))[2]
     x, y = (barycentrics(points, np.array([p - k - n, n]))[1] if k < p else 0 for n in (i, j))
     return x * (1 - z), y * (1 - z), z
+
+
+def looks_lobatto(element: ElementType, nodes: Floats) -> bool:
+    """Whether most edges of (n, nodes, coordinates) elements are divided as by Lobatto's points."""
+    with np.errstate(all="ignore"):
+        chords = np.linalg.norm(np.diff(nodes[:, edge_nodes(element)], axis=2), axis=-1)
+        shares = chords / chords.sum(axis=-1, keepdims=True)
+        from_lobatto = abs(shares - np.diff(line_points(element.order).astype(float))).sum(axis=-1)
+        from_even = abs(shares - 1 / element.order).sum(axis=-1)
+    return bool((2 * from_lobatto < from_even).mean() >= 0.5)
 
 
 def inverse(matrix: Decimals) -> Decimals:
