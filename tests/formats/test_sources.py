@@ -148,6 +148,19 @@ def test_the_builder_scopes_ids_by_part():
     assert mesh.node_groups["fixed"].tolist() == [3]
 
 
+def test_a_block_takes_the_memory_of_a_lone_table():
+    rng, count = np.random.default_rng(0), 50_000
+    cells, ids = rng.integers(0, 99, (count, 3)), rng.permutation(count)
+    table = np.column_stack([ids, 2 * cells + 1])
+    builder = MeshBuilder(Source(b"", "sample", Budget(Limits())))
+    builder.add_nodes(2 * np.arange(99) + 1, rng.random((99, 3)))
+    builder.add_table("tri3", table)
+    (block,) = builder.finish().blocks
+    assert np.shares_memory(block.cells, table)
+    np.testing.assert_array_equal(block.cells, cells)
+    np.testing.assert_array_equal(block.ids, ids)
+
+
 DECK = "*NODE\n1,0,0\n2,1,0\n3,0,1\n*ELEMENT,TYPE=CPS3\n7,1,2,3\n"
 
 

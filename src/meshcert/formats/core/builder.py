@@ -36,17 +36,20 @@ class _Kind(NamedTuple):
 
 @dataclass(frozen=True)
 class _Piece:
+    """table: what `ids` and `nodes` are columns of, if it may be written over."""
+
     ids: Ints
     nodes: NDArray[Any]
     groups: Mapping[str, Ints] | Iterable[str]
+    table: Ints | None = None
 
 
 class MeshBuilder:
     """Collects the pieces of a mesh; ids are resolved by `finish`.
 
     Node and element ids are scoped by `part`. Elements of one type, part, role and basis
-    make one block, in the order given. Arrays passed in are never changed, and may be views of
-    the file.
+    make one block, in the order given. Arrays passed in may be views of the file, and may end up
+    in the mesh. Only `add_table` changes one.
     """
 
     def __init__(self, source: Source, solver: Solver | None = None) -> None:
@@ -88,6 +91,14 @@ class MeshBuilder:
         self._count(len(ids))
         if len(ids):
             self._pieces[_Kind(type, part, role, basis)].append(_Piece(ids, nodes, groups))
+
+    def add_table(self, type: str, table: NDArray[Any], *, groups: Iterable[str] = ()) -> None:
+        """`add_elements` for rows of an id and nodes. The block may take the table's memory."""
+        self._count(len(table))
+        if len(table):
+            spare = table if _usable(table, np.int64) else None
+            piece = _Piece(table[:, 0], table[:, 1:], groups, spare)
+            self._pieces[_Kind(type, None, None, "equispaced")].append(piece)
 
     def add_unread(
         self, type: str, count: int, dimension: int | None, reason: str = Unread.reason
@@ -140,13 +151,17 @@ class MeshBuilder:
     def _join_nodes(self) -> tuple[Ints, Floats, dict[str | None, tuple[Numbering, int]]]:
         shapes = [points.shape for pieces in self._nodes.values() for _, points in pieces]
         count, width = sum(n for n, _ in shapes), max([2, *(width for _, width in shapes)])
-        all_ids, all_points = np.empty(count, np.int64), np.zeros((count, width))
+        all_ids = np.empty(count, np.int64)
+        # Fresh memory costs more than the copy into it, so a lone piece serves as it is.
+        lone = next(iter(self._nodes.values()))[0][1] if shapes == [(count, width)] else None
+        all_points = lone if lone is not None and _usable(lone, float) else np.zeros((count, width))
         scopes, row = {}, 0
         for part, pieces in self._nodes.items():
             first = row
             for ids, points in pieces:
                 all_ids[row : row + len(ids)] = ids
-                all_points[row : row + len(ids), : points.shape[1]] = points
+                if points is not all_points:
+                    all_points[row : row + len(ids), : points.shape[1]] = points
                 row += len(ids)
             pieces.clear()
             numbering = Numbering(all_ids[first:row])
@@ -159,14 +174,17 @@ class MeshBuilder:
         type, part, role, basis = kind
         pieces = self._pieces.pop(kind)
         ids = np.concatenate([piece.ids for piece in pieces], dtype=np.int64, casting="unsafe")
-        cells = np.empty((len(ids), pieces[0].nodes.shape[1]), np.int64)
+        width, table = pieces[0].nodes.shape[1], pieces[0].table if len(pieces) == 1 else None
+        # In a table, rows of cells are written no further than it has been read.
+        memory = np.empty(len(ids) * width, np.int64) if table is None else table.reshape(-1)
+        cells = memory[: len(ids) * width].reshape(-1, width)
         groups: dict[str, list[Ints]] = defaultdict(list)
-        row, step = 0, _CHUNK_WORDS // cells.shape[1]
+        row, step = 0, _CHUNK_WORDS // width
         for piece in pieces:
             for name, rows in self._memberships(piece):
                 groups[name].append(row + rows)
             for start in range(0, len(piece.ids), step):
-                nodes = piece.nodes[start : start + step].astype(np.int64, copy=False)
+                nodes = piece.nodes[start : start + step].astype(np.int64)
                 rows = numbering.rows(nodes, out=cells[row : row + len(nodes)])
                 if rows.min() < 0:
                     element, column = np.argwhere(rows < 0)[0]
@@ -177,7 +195,7 @@ class MeshBuilder:
                 if first_point:
                     rows += first_point
                 row += len(rows)
-        del pieces, piece, nodes
+        del pieces, piece, nodes, table
         if part in self._groups:
             by_id = Numbering(ids)
             for name, members in self._groups[part]:
@@ -210,6 +228,11 @@ class MeshBuilder:
 def surface_role(space: int) -> Role:
     """That of a surface mesh which shares a file with solids, and must not pass for their skin."""
     return "plane" if space == 2 else "shell"
+
+
+def _usable(array: NDArray[Any], dtype: type) -> bool:
+    """Whether a mesh can hold it as it is. A view of a file is not writable."""
+    return array.dtype == dtype and array.flags.carray
 
 
 def _union(pieces: list[Ints]) -> Ints:

@@ -91,7 +91,7 @@ class Version4:
                 stream.places.elements[kind.name].append(run)
             if kind.supported:
                 groups = self._physicals.entity_groups(dimension, entity)
-                self._builder.add_elements(kind.name, rows[:, 0], rows[:, 1:], groups=groups)
+                self._builder.add_table(kind.name, rows, groups=groups)
             else:
                 self._builder.add_unread(kind.name, count, kind.dimension)
         if total != declared:
