@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
-from math import comb
 
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.elements import ElementType
-from meshcert.elements.cells import Cell
+from meshcert.elements import ElementType, shape_gradients
+from meshcert.elements.catalogue import find_type
+from meshcert.elements.cells import LINE, Cell
 from meshcert.elements.products import straight_direction
 from meshcert.elements.symmetry import edge_nodes
 
@@ -71,11 +71,11 @@ def tangents(element: ElementType, nodes: Floats) -> Floats:
 @cache
 def _tangent_matrix(element: ElementType) -> Floats:
     p = element.order
-    # The one-sided difference formula that is exact for degree p.
-    weights = [(-1) ** (k + 1) * p * comb(p, k) / k for k in range(1, p + 1)]
+    line = find_type(LINE, p).in_basis(element.basis)
+    weights = shape_gradients(line, [0])[edge_nodes(line)[0], 0]
     along = np.concatenate([edge_nodes(element), edge_nodes(element)[:, ::-1]])
     matrix = np.zeros((len(along), element.node_count))
-    np.put_along_axis(matrix, along, np.array([[-sum(weights), *weights]]), axis=1)
+    np.put_along_axis(matrix, along, weights[None], axis=1)
     return matrix
 
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from meshcert.elements import element_type, shape_functions
-from meshcert.elements.catalogue import Serendipity
+from meshcert.elements import shape_functions
+from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.errors import MeshError
 from meshcert.formats import MeshLike, as_mesh
 from meshcert.locate.search import locate
+from meshcert.mesh import with_basis
 
 _VALUES_AT_ONCE = 1 << 18
 
@@ -20,22 +21,24 @@ def interpolate(
     points: ArrayLike,
     *,
     serendipity: Serendipity = "symmetric",
+    basis: NodeBasis = "equispaced",
 ) -> NDArray[Any]:
     """Evaluate a nodal field at points, with the shape functions of the elements that hold them.
 
-    values: (nodes, ...) real or complex, one row for each row of `mesh.points`.
-    points, serendipity: as for `locate`.
+    values: (nodes, ...) real or complex, one row for each row of `mesh.points`. On Bézier
+        elements they are coefficients, as the points are.
+    points, serendipity, basis: as for `locate`.
 
     Returns (points, ...), with NaN for a point outside the mesh.
     """
-    mesh = as_mesh(mesh)
+    mesh = with_basis(as_mesh(mesh), basis)
     field = _field(values, len(mesh.points))
     found = locate(mesh, points, serendipity=serendipity)
     dtype = np.complex128 if field.dtype.kind == "c" else np.float64
     result = np.full((len(found), *field.shape[1:]), np.nan, dtype=dtype)
     for number in np.unique(found.block[found.inside]):
         block, held = mesh.blocks[number], np.flatnonzero(found.block == number)
-        element = element_type(block.type, serendipity)
+        element = block.element(serendipity)
         step = max(_VALUES_AT_ONCE // (element.node_count * max(field[0].size, 1)), 1)
         for rows in np.split(held, range(step, len(held), step)):
             weights = shape_functions(element, found.reference[rows])

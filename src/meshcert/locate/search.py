@@ -4,14 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meshcert.arrays import Bools, Floats
-from meshcert.elements import element_type
-from meshcert.elements.catalogue import Serendipity
+from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.errors import ElementTypeError, MeshError
 from meshcert.formats import MeshLike, as_mesh
 from meshcert.formats.core.text import quote
 from meshcert.locate.options import LocateOptions
 from meshcert.locate.result import Locations
-from meshcert.mesh import Block, Mesh, is_planar, require_finite, require_nodes
+from meshcert.mesh import Block, Mesh, is_planar, require_finite, require_nodes, with_basis
 
 # How far off a planar mesh a point may lie, relative to the mesh's width.
 _OFF_PLANE = 1e-7
@@ -24,12 +23,14 @@ def locate(
     points: ArrayLike,
     *,
     serendipity: Serendipity = "symmetric",
+    basis: NodeBasis = "equispaced",
 ) -> Locations:
     """Find the element that holds each point, and the point's reference coordinates in it.
 
     mesh: a planar or solid mesh, or its file. The elements of the highest dimension are searched.
     points: (n, 3), or (n, 2) for a planar mesh.
     serendipity: "gmsh" takes tri9, tri12, tet16 and tet22 as Gmsh defines them.
+    basis: "lobatto" or "bezier" for nodes that are such, in a file that cannot say so.
 
     A point on a face that elements share goes to the first of them.
     """
@@ -39,9 +40,9 @@ def locate(
     from meshcert.spatial.containment import search_block
     from meshcert.spatial.hulls import ElementIndex
 
-    mesh = as_mesh(mesh)
+    mesh = with_basis(as_mesh(mesh), options.basis)
     blocks, dimension = _searched_blocks(mesh), mesh.dimension
-    shapes = {n: shape_of(element_type(b.type, options.serendipity)) for n, b in blocks.items()}
+    shapes = {n: shape_of(b.element(options.serendipity)) for n, b in blocks.items()}
     given = point_array(points, dimension)
     nodes = np.ascontiguousarray(mesh.points[:, :dimension])
     block, element, ids = np.full((3, len(given)), -1)

@@ -32,6 +32,7 @@ def check_notes(
             "Jacobian reaches zero.",
         )
     yield from _windings(checked)
+    yield from _basis_hint(checked)
     if ambiguous := sorted({one.block.type for one in checked if one.element.has_two_definitions}):
         used = (
             "as Gmsh defines them"
@@ -45,6 +46,22 @@ def check_notes(
             f"For {loose} elements, rounding or the budget left the intervals wider than asked. "
             "The intervals are still true.",
         )
+
+
+def _basis_hint(checked: Sequence[Checked]) -> Iterator[Note]:
+    for one in checked:
+        element, cells = one.element, one.batch.cells
+        if element.basis == "equispaced" and element.order > 2 and element.complete:
+            from meshcert.elements.lobatto import looks_lobatto
+
+            sample = np.arange(0, len(cells), len(cells) // 200 + 1)
+            if looks_lobatto(element, one.batch.points[cells[sample]]):
+                yield Note(
+                    "lobatto-nodes",
+                    f"The nodes of the {element.name} elements look like Gauss-Lobatto points, but "
+                    "were checked as equispaced. If your solver takes them so, use --basis lobatto "
+                    'or basis="lobatto".',
+                )
 
 
 def _windings(checked: Sequence[Checked]) -> Iterator[Note]:
