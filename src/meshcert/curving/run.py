@@ -16,7 +16,7 @@ from meshcert.curving.options import (
 )
 from meshcert.errors import OptionError
 from meshcert.formats import MeshLike, as_mesh
-from meshcert.mesh import Mesh, Note
+from meshcert.mesh import Mesh, Note, require_equispaced
 from meshcert.options import Where
 from meshcert.repair import RepairOptions, RepairResult, run_repair
 
@@ -140,6 +140,7 @@ def run_triangulate(
     from meshcert.curving.filling import Fineness, fine_enough, linear_mesh
     from meshcert.curving.halving import beside_faults, halved
 
+    require_equispaced(boundary, "triangulate")
     started, tick = time.perf_counter(), lambda: _tick(progress)
     fineness = Fineness(options.size if size is None else size, metric, options.max_triangles)
     if metric is not None and fineness.size is not None:
