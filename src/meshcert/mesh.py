@@ -48,10 +48,20 @@ class Solver:
 
     joins_nodes: it may join separate nodes by contact, ties and springs, which are not read.
     either_winding: it takes a mirrored element as readily as any other.
+    name: what notes call it.
+    least_jacobian: it stops on a solid whose J is lower, on its own reference cell.
+    least_shell_jacobian: the same for a shell's mid-surface.
+    thickness, offset: by group, how thick it takes flat elements to be, and how many thicknesses
+        their nodes lie above their mid-surface.
     """
 
     joins_nodes: bool = False
     either_winding: bool = False
+    name: str = ""
+    least_jacobian: float = 0.0
+    least_shell_jacobian: float = 0.0
+    thickness: dict[str, float] = field(default_factory=dict, hash=False)
+    offset: dict[str, float] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, eq=False)

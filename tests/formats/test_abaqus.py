@@ -274,20 +274,166 @@ def test_spherical_coordinates_are_refused(save):
 
 
 @pytest.mark.parametrize(
-    ("second", "unchecked"),
+    ("second", "invalid", "unchecked"),
     [
-        ("CPE3\n2, 5, 6, 7", {}),
-        ("CPE3\n2, 5, 7, 6", {"tri3": 1}),
-        ("CAX6\n2, 5, 6, 7, 8, 9, 10", {}),
-        ("CAX6\n2, 5, 7, 6, 10, 9, 8", {"tri6": 1}),
-        ("CPS3\n2, 1, 2, 4", {"tri3": 1}),
-        ("S3\n2, 5, 7, 6", {}),
+        ("CPE3\n2, 5, 6, 7", 0, {}),
+        ("CPE3\n2, 5, 7, 6", 1, {}),
+        ("CAX6\n2, 5, 6, 7, 8, 9, 10", 0, {}),
+        ("CAX6\n2, 5, 7, 6, 10, 9, 8", 1, {}),
+        ("CPS3\n2, 1, 2, 4", 0, {"tri3": 1}),
+        ("S3\n2, 5, 7, 6", 0, {}),
     ],
 )
-def test_plane_elements_at_several_heights_must_be_anticlockwise(save, second, unchecked):
+def test_plane_elements_at_several_heights_must_be_anticlockwise(save, second, invalid, unchecked):
     upper = "5, 0, 0, 1\n6, 2, 0, 1\n7, 0, 2, 1\n8, 1, 0, 1\n9, 1, 1, 1\n10, 0, 1, 1\n"
     deck = f"{NODES}{upper}*ELEMENT, TYPE=CPS3\n1, 1, 2, 3\n*ELEMENT, ELSET=B, TYPE={second}\n"
     report = meshcert.check(save(deck))
-    assert report.summary.unchecked == unchecked
-    assert report.valid == (not unchecked)
-    assert any("clockwise" in note.message for note in report.notes) == bool(unchecked)
+    assert (report.summary.invalid, report.summary.unchecked) == (invalid, unchecked)
+    assert report.valid == (not invalid and not unchecked)
+
+
+UPRIGHT = "*ELEMENT, TYPE=CPS3, ELSET=P\n1, 1, 2, 4\n"
+SECTION = "*SOLID SECTION, ELSET=P, MATERIAL=M\n"
+STEP = "*STEP\n*STATIC\n*END STEP\n"
+
+
+def codes(mesh):
+    return [note.code for note in mesh.notes]
+
+
+@pytest.mark.parametrize("others", [NODES, TET], ids=["alone", "beside-a-solid"])
+def test_upright_plane_elements_are_unread_once_they_have_a_section(save, others):
+    assert meshcert.check(save(others + UPRIGHT)).valid
+    report = meshcert.check(save(others + UPRIGHT + SECTION))
+    assert (report.valid, report.summary.unchecked) == (False, {"tri3": 1})
+
+
+@pytest.mark.parametrize(
+    ("rest", "roles"),
+    [
+        ("", {None: [1, 2]}),
+        ("*ELSET, ELSET=P\n2\n" + SECTION, {"axisymmetric": [2], None: [1]}),
+        (SECTION + "*ELSET, ELSET=p, GENERATE\n1, 2\n", {"axisymmetric": [1, 2]}),
+        ("*ELSET, ELSET=P\n7\n" + SECTION, {None: [1, 2]}),
+        ("*ELSET, ELSET=P\n7, ELSEWHERE\n" + SECTION, {"axisymmetric": [1, 2]}),
+    ],
+)
+@pytest.mark.parametrize("instance", [False, True])
+def test_beside_solids_only_a_section_makes_a_face_an_element(save, rest, roles, instance):
+    deck = f"{TET}*ELEMENT, TYPE=CAX3\n1, 1, 3, 2\n2, 1, 3, 2\n{rest}"
+    if instance:
+        deck = f"*PART, NAME=A\n{deck}*END PART\n*INSTANCE, NAME=I, PART=A\n*END INSTANCE\n"
+    mesh = meshcert.read(save(deck))
+    assert {block.role: block.ids.tolist() for block in mesh.blocks[1:]} == roles
+    assert meshcert.check(mesh).valid == ("axisymmetric" not in roles)
+
+
+def test_a_quad9_from_gmsh_is_no_membrane_until_it_has_a_section(save):
+    points = element_type("quad9").reference_nodes[:, ::-1]
+    deck = "*NODE\n" + "".join(f"{i}, {x}, {y}\n" for i, (x, y) in enumerate(points, 1))
+    deck += "*ELEMENT, TYPE=M3D9, ELSET=P\n1, 1, 2, 3, 4, 5, 6, 7, 8, 9\n"
+    assert not meshcert.check(save(deck)).valid
+    assert meshcert.check(save(deck + "*MEMBRANE SECTION, ELSET=P\n")).valid
+
+
+@pytest.mark.parametrize(
+    "deck",
+    [
+        f"*PART, NAME=A\n{TET}{STEP}",
+        f"*PART\n{NODES}*PART\n{TET[len(NODES) :]}{STEP}",
+        f"{TET}*ASSEMBLY\n*INSTANCE, NAME=I, PART=A\n*END INSTANCE\n{STEP}",
+        f"{TET}*NSET, NSET=A, INSTANCE=I\n",
+        f"{TET}*NSET, NSET=A, GENERATE\n4, 1\n9, 9, 1, 7\n",
+        TET.replace("*Node", "*Nodes").replace("*Element", "*Elements"),
+        TET.replace("*Node", "*Node nset=A"),
+        TET.replace("2, 1, 0, 0", "2, 1. 0, 0, 0"),
+        TET.replace("2, 1, 0, 0", "2, 1, 0, 0, tip"),
+        TET.replace("2, 1, 0, 0", "2, 1, 0, 0, 1, 2, 3, 4, 5"),
+    ],
+    ids=range(10),
+)
+def test_lax_forms_that_calculix_reads(save, scanner, deck):
+    mesh = meshcert.read(save(deck, "lax.inp"))
+    assert mesh.points[mesh.blocks[0].cells].tolist() == [np.eye(4, 3, -1).tolist()]
+
+
+@pytest.mark.parametrize(
+    ("deck", "message"),
+    [
+        (ASSEMBLY.partition("*INSTANCE")[0], r"expected \*END ASSEMBLY; is the file cut short"),
+        ("*RESTART, READ\n" + STEP, "a restart deck"),
+        (f"{TET}*INSTANCE, LIBRARY=old, INSTANCE=I\n*END INSTANCE\n{STEP}", "LIBRARY"),
+        (
+            TET + "*ELSET, ELSET=A\nB\n*ELSET, ELSET=C\n7, A\n*ELCOPY, OLD SET=C",
+            "the set 'C' lists 'B', which is not defined",
+        ),
+        (TET + "*NSET, NSET=A, ELSET=B\n*NCOPY, OLD SET=A", "lists 'B'"),
+        (TET + "*IMPERFECTION\nTIP, 0, 0, 1", "'TIP' are not all defined"),
+        (TET + "*IMPERFECTION, SYSTEM=C\n4, 0, 0, 1", "not supported"),
+    ],
+    ids=range(7),
+)
+def test_a_mesh_that_is_not_all_there_is_refused(save, deck, message):
+    with pytest.raises(meshcert.FormatError, match=message):
+        meshcert.read(save(deck, "deck.inp"))
+
+
+def test_an_imperfection_moves_its_nodes(save):
+    save("4, 0, 0, -2\n", "steps.txt")
+    assert not meshcert.check(save(TET + "*IMPERFECTION, INPUT=steps.txt")).valid
+    mesh = meshcert.read(save(ASSEMBLY + "*IMPERFECTION\nTwo.Tip, 1\nOne.2, 0, .5\n"))
+    moved = mesh.points - meshcert.read(save(ASSEMBLY, "plain")).points
+    one, two = (moved[block.cells[0]] for block in mesh.blocks)
+    assert (one[1].tolist(), two[3].tolist(), moved.sum()) == ([0, 0.5, 0], [1, 0, 0], 1.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("*TIE, NAME=T\nA, B", ["moves-nodes"]),
+        ("*TIE, NAME=T, ADJUST=NO\nA, B", []),
+        ("*TIE, NAME=T, CYCLIC SYMMETRY\nA, B", []),
+        ("*CONTACT PAIR, INTERACTION=I, ADJUST=0.1", ["moves-nodes"]),
+        ("*CONTACT PAIR, INTERACTION=I", []),
+        ("*IMPERFECTION, FILE=modes, STEP=1\n1, 0.01", ["not-applied"]),
+        ("*RESTART, WRITE", []),
+        ("*RESTART, READ", ["restart"]),
+        ("*NODE\n9, 6.123233995736766036e-17", ["long-numbers"]),
+        ("*NODE\n9, 0, 1.0000000000000000e+00", ["long-numbers"]),
+        ("*NODE\n9, 1.000000000000000e+00, 0.1234567890123456789012", []),
+        ("*NODE\n9,           -1.2345678901234e-17", []),
+        ("*SHELL SECTION, ELSET=P, OFFSET=<o>\n<t>", []),
+    ],
+)
+def test_notes_only_where_they_apply(save, text, expected):
+    assert codes(meshcert.read(save(TET + text))) == expected
+
+
+def test_networks_are_left_out(save):
+    network = "*ELEMENT, TYPE=D\n1, 0, 1, 2\n2, 2, 3, 0\n"
+    assert meshcert.check(save(TET + network)).summary.skipped == {"D": 2}
+    with pytest.raises(meshcert.MeshError, match="no Jacobian"):
+        meshcert.check(save(NODES + network))
+
+
+def test_f3d4_is_a_tetrahedron_in_a_deck_for_cfd(save):
+    deck = NODES + "*ELEMENT, TYPE=F3D4\n1, 1, 2, 3, 4\n*STEP\n*CFD\n"
+    assert meshcert.check(save(deck)).summary.by_type.keys() == {"tet4"}
+
+
+def test_roles_are_written(tmp_path):
+    for role in ("plane", "axisymmetric", "shell", "surface"):
+        block = meshcert.Block("tri3", [[0, 1, 2]], [1], role=role)
+        meshcert.write(tmp_path / "a.inp", meshcert.Mesh(np.eye(3, 2), [block]))
+        assert meshcert.read(tmp_path / "a.inp").blocks[0].role == role
+
+
+def test_no_number_that_is_written_changes_when_it_is_cut(tmp_path):
+    points = np.random.default_rng(0).normal(size=(320, 3)) * np.logspace(-302, 17, 320)[:, None]
+    mesh = meshcert.Mesh(points, [meshcert.Block("tet4", [[0, 1, 2, 3]], [1])])
+    meshcert.write(path := tmp_path / "a.inp", mesh)
+    rows = path.read_text().split("*NODE\n")[1].splitlines()[:320]
+    cut = [[float(field.strip()[:20]) for field in row.split(",")[1:]] for row in rows]
+    np.testing.assert_allclose(cut, points, rtol=1e-15, atol=1e-17)
+    assert max(map(len, rows)) <= 256
+    assert codes(meshcert.read(path)) == []

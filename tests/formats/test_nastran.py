@@ -194,10 +194,78 @@ def test_damage(tmp_path):
     assert_survives_damage(DECK.encode(), tmp_path, "deck.bdf", count=400)
 
 
-@pytest.mark.parametrize("card", ["CQUADX", "CPLSTN4", "CPLSTS4"])
+@pytest.mark.parametrize(
+    ("card", "role"), [("CQUADX", "axisymmetric"), ("CPLSTN4", "plane"), ("CPLSTS4", "plane")]
+)
 @pytest.mark.parametrize("y", ["0.", "1.-12"])
-@pytest.mark.parametrize("spare", ["", "GRID,9,,0.,5.,0.\n"])
-def test_a_deck_in_the_x_z_plane_is_said_to_be_signed_as_a_surface(save, card, y, spare):
-    grids = f"GRID,1,,0.,0.,0.\nGRID,2,,1.,{y},0.\nGRID,3,,1.,0.,1.\nGRID,4,,0.,0.,1.\n"
-    report = meshcert.check(save(f"BEGIN BULK\n{grids}{spare}{card},1,1,1,2,3,4\nENDDATA\n"))
-    assert [note.code for note in report.notes] == ["surface"]
+@pytest.mark.parametrize("others", ["", HEX], ids=["alone", "beside-a-solid"])
+@pytest.mark.parametrize(("nodes", "valid"), [("1234", True), ("4321", True), ("1243", False)])
+def test_plane_cards_in_the_x_z_plane(save, card, role, y, others, nodes, valid):
+    grids = f"GRID,11,,2.,0.,0.\nGRID,12,,3.,{y},0.\nGRID,13,,3.,0.,1.\nGRID,14,,2.,0.,1.\n"
+    element = f"{card},1,1," + ",".join(f"1{node}" for node in nodes)
+    mesh = meshcert.read(save(f"BEGIN BULK\n{grids}{others}{element}\nENDDATA\n"))
+    assert mesh.blocks[-1].role == role
+    assert meshcert.check(mesh).valid == valid
+
+
+def test_a_left_handed_solid_passes_unless_it_is_folded(save):
+    assert meshcert.check(save(GRIDS + "CHEXA,7,3,5,6,7,8,1,2,3,4\n")).valid
+    beside, folded = (f"{GRIDS}GRID,9,,0.,0.,{z}\n" for z in ("-1.", ".5"))
+    tets = "CTETRA,1,1,1,2,4,5\nCTETRA,2,1,1,2,4,9\n"
+    assert meshcert.check(save(beside + tets)).valid
+    assert not meshcert.check(save(folded + tets)).valid
+    assert not meshcert.check(save(beside + tets), orientation="positive").valid
+
+
+def test_curved_beams_are_lines(save):
+    cards = (
+        "CBEND,1,1,1,2,1.,0.,0.,1\nCBEAM3,2,1,1,3,2,0.,0.,1.\nCBEAM3,3,1,1,3,,5\nCBAR,4,1,1,2,5\n"
+    )
+    mesh = meshcert.read(save(GRIDS + cards))
+    lines = {i: c for b in mesh.blocks for i, c in zip(b.ids, b.cells.tolist(), strict=True)}
+    assert lines == {1: [0, 1], 2: [0, 2, 1], 3: [0, 2], 4: [0, 1]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        GRIDS + "CHEXA   7,  3, 1, 2, 3, 4, 5, 6\n, 7, 8\n",
+        GRIDS + "CHEXA\t7,3,1,2,3,4,5,6,7,8\nPARAM   POST,-1\n",
+        HEX + "SET1,1,1,2\nINCLUDE 'rest.bdf'\n",
+        "BEGIN BULK\nINCLUDE 'ended.bdf'\nCHEXA,7,3,1,2,3,4,5,6,7,8\nENDDATA\n",
+        f"BEGIN BULK\n{HEX}PSOLID,3,1",
+    ],
+    ids=range(5),
+)
+def test_lax_forms(save, text):
+    save(",3,4\n", "rest.bdf")
+    save(GRIDS + "ENDDATA\nCTETRA,8,1,1,2,4,5\n", "ended.bdf")
+    assert_same_mesh(meshcert.read(save(text)), meshcert.read(save(HEX, "plain")))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"BEGIN BULK\n{HEX}GRID,9,,1.,2", "cut short"),
+        (f"CEND\nINCLUDE 'main.bdf'\nBEGIN SUPER=1\n{HEX}ENDDATA\n", "cannot open 'main.bdf'"),
+        ("RESTART\nSOL 101\nCEND\nBEGIN BULK\nENDDATA\n", "a restart deck"),
+        (f"{HEX}GRDSET,,1\nGRDSET\n{TURNED}", "an earlier GRDSET"),
+    ],
+    ids=range(4),
+)
+def test_a_mesh_that_is_not_all_there_is_refused(save, text, message):
+    with pytest.raises(meshcert.FormatError, match=message):
+        meshcert.read(save(text))
+
+
+@pytest.mark.parametrize(
+    ("card", "valid"),
+    [
+        ("FEEDGE,1,1,2", True),
+        ("FEEDGE,1,1,2,,POINT,11", False),
+        ("FEFACE,1,1,2,3,4", True),
+        ("FEFACE,1,1,2,3,4,,9", False),
+    ],
+)
+def test_the_curved_sides_of_p_elements_are_unchecked(save, card, valid):
+    assert meshcert.check(save(HEX + card)).valid == valid

@@ -33,6 +33,10 @@ def check_notes(
         )
     yield from _windings(checked)
     yield from _basis_hint(checked)
+    if mesh.solver.least_jacobian or mesh.solver.thickness:
+        from meshcert.diagnosis.solver import solver_notes
+
+        yield from solver_notes(mesh, [(one.block, one.element, one.verdicts) for one in checked])
     if ambiguous := sorted({one.block.type for one in checked if one.element.has_two_definitions}):
         used = (
             "as Gmsh defines them"

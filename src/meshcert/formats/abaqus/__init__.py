@@ -5,10 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from meshcert.formats.abaqus import hohqmesh
 from meshcert.formats.abaqus.assembly import assemble
 from meshcert.formats.abaqus.keywords import Keyword, keywords
 from meshcert.formats.abaqus.model import Model
-from meshcert.formats.abaqus.plane import without_unsigned
+from meshcert.formats.abaqus.plane import without_tilted
+from meshcert.formats.abaqus.structure import without_stray_structure
+from meshcert.formats.core.lattices import with_likelier_twins
 from meshcert.formats.core.source import Source
 from meshcert.mesh import Mesh
 
@@ -34,10 +37,15 @@ def follow(
     model = start()
     # A coordinate that overflows is refused when the mesh is made.
     with np.errstate(all="ignore"):
-        for keyword in keywords(source, included):
+        sources = {source: None}
+        for keyword in without_stray_structure(keywords(source, included)):
             model.take(keyword)
-        model.require_closed()
-        builder = assemble(model, source)
+            sources[keyword.source] = None
+        model.require_whole()
+        builder, has_sections = assemble(model, source), model.has_sections
         # The builder lets the tables go as it uses them, unless they are held here.
         del model
-        return without_unsigned(builder.finish())
+        mesh = with_likelier_twins(builder.finish())
+        for curved in (one for one in sources if one.text.find(hohqmesh.MARKER, 0) >= 0):
+            mesh = hohqmesh.with_curves(mesh, curved)
+        return without_tilted(mesh, has_sections=has_sections)

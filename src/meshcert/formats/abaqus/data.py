@@ -1,7 +1,7 @@
 """Data lines as arrays, read a chunk at a time."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from meshcert.errors import FormatError
 from meshcert.formats.abaqus.keywords import Keyword, Span, split_fields
 from meshcert.formats.core.cursors import TextCursor
 from meshcert.formats.core.text import decode_name, line_number, quote
+from meshcert.mesh import Note
 
 _CHUNK = 1 << 17
 _COMMENT = re.compile(rb"\*\*[^\n]*+")
@@ -19,6 +20,9 @@ _LAST_COMMAS = re.compile(rb"(?<![ \t,])[ \t]*+,[ \t,]*+$", re.M)
 _BEFORE_BLANK_FIELD = re.compile(rb",(?=[ \t]*+,)")
 _FIRST_FIELD_BLANK = re.compile(rb"^[ \t]*+,[ \t,]*+[^\s,]", re.M)
 _BARE_EXPONENT = re.compile(rb"(?<=[\d.])(?=[+-]\d)")
+_WITH_COMMAS = re.compile(rb"^[^,\n]*+,[^,\n]*+,[^\n]*+", re.M)
+_PAST_COORDINATES = re.compile(rb"^((?:[^,\n]*+,){4})[^\n]++", re.M)
+_READ_BY_CALCULIX = 20
 _NAMED_NODE = re.compile(rb",[ \t]*+\d*+[^\d\s,][^,\n]*+")
 
 
@@ -34,7 +38,9 @@ class Chunk(TextCursor):
         super().__init__(span.source, data=text, separators=b",")
         self.span, self.offset, self.text = span, offset, text
 
-    def replaced(self, pattern: re.Pattern[bytes], replacement: bytes) -> "Chunk":
+    def replaced(
+        self, pattern: re.Pattern[bytes], replacement: bytes | Callable[[re.Match[bytes]], bytes]
+    ) -> "Chunk":
         return Chunk(self.span, self.offset, pattern.sub(replacement, self.text))
 
     def ends_in_comma(self) -> NDArray[np.bool_]:
@@ -73,18 +79,53 @@ def error_on_data_line(keyword: Keyword, index: int, why: str) -> FormatError:
     return keyword.error(why)
 
 
-def nodes(keyword: Keyword) -> Iterator[tuple[Ints, Floats]]:
-    """Ids and up to three coordinates. Omitted ones are zero, and normals are passed over."""
+def nodes(keyword: Keyword, notes: list[Note]) -> Iterator[tuple[Ints, Floats]]:
+    """Ids and up to three coordinates. Omitted ones are zero, and what follows is passed over."""
     for chunk in chunks(keyword):
         suspect = chunk.squeezed.startswith(b",") or b"\n," in chunk.squeezed
         if suspect and (blank := _FIRST_FIELD_BLANK.search(chunk.text)):
             chunk.position = blank.start()
             raise chunk.error("expected a node id, found a blank field")
-        if len(widths := chunk.line_widths()):
-            try:
-                yield _nodes(chunk, widths)
-            except FormatError:
-                yield _nodes(chunk.replaced(_BARE_EXPONENT, b"e"), widths)
+        if not len(widths := chunk.line_widths()):
+            continue
+        codes = np.frombuffer(chunk.squeezed + b"\n", np.uint8)
+        ends = np.flatnonzero((codes == ord(",")) | (codes == ord("\n")))
+        lengths = np.diff(ends, prepend=-1) - 1
+        if not any(note.code == "long-numbers" for note in notes):
+            notes += _long_numbers(chunk, codes, ends[lengths > _READ_BY_CALCULIX])
+        # Blanks within a field mean nothing to a solver.
+        if widths.sum() != np.count_nonzero(lengths) and b"," in chunk.text:
+            chunk = chunk.replaced(_WITH_COMMAS, lambda line: line[0].translate(None, b" \t"))
+            widths = chunk.line_widths()
+        try:
+            yield _nodes(chunk, widths)
+        except FormatError:
+            chunk = chunk.replaced(_BARE_EXPONENT, b"e").replaced(_PAST_COORDINATES, rb"\1")
+            yield _nodes(chunk, chunk.line_widths())
+
+
+def _long_numbers(chunk: Chunk, codes: NDArray[np.uint8], ends: Ints) -> list[Note]:
+    """A note on the first of the fields that end there whose value changes when it is cut."""
+    # Without an exponent, a number loses only its last digits.
+    tails = codes[ends[:, None] - np.arange(1, 6)]
+    for end in ends[np.isin(tails, list(b"eEdD+-")).any(axis=1)].tolist():
+        text = re.split(rb"[,\n]", chunk.squeezed[max(end - 400, 0) : end])[-1]
+        whole, cut = _real(text), _real(text[:_READ_BY_CALCULIX])
+        if whole is not None and (cut is None or abs(cut - whole) > 1e-15 * max(abs(whole), 1)):
+            outcome = "stops on" if cut is None else f"takes {cut:.6g} for"
+            message = (
+                f"CalculiX reads only {_READ_BY_CALCULIX} characters of a number, so it {outcome} "
+                f"the coordinate {quote(text)}; write the deck with fewer digits"
+            )
+            return [Note("long-numbers", message)]
+    return []
+
+
+def _real(text: bytes) -> float | None:
+    try:
+        return float(_BARE_EXPONENT.sub(b"e", text.lower()).replace(b"d", b"e"))
+    except ValueError:
+        return None
 
 
 def _nodes(chunk: Chunk, widths: Ints) -> tuple[Ints, Floats]:
@@ -157,12 +198,9 @@ def reals(keyword: Keyword, fields: list[str], count: int) -> Floats:
         raise keyword.error(f"expected at most {count} numbers on a line, found {len(fields)}")
     values = np.zeros(count)
     for index, text in enumerate(fields):
-        try:
-            values[index] = float(
-                _BARE_EXPONENT.sub(b"e", text.lower().encode()).replace(b"d", b"e")
-            )
-        except ValueError:
-            raise keyword.error(f"expected a number, found {quote(text)}") from None
+        if (value := _real(text.encode())) is None:
+            raise keyword.error(f"expected a number, found {quote(text)}")
+        values[index] = value
     return values
 
 

@@ -12,11 +12,14 @@ from meshcert.formats.abaqus.keywords import Keyword
 from meshcert.formats.abaqus.scope import Elements
 from meshcert.formats.abaqus.types import AbaqusType, from_abaqus, why_unread
 from meshcert.formats.core import records
+from meshcert.formats.core.lattices import larger_types
 from meshcert.formats.core.text import printable
 from meshcert.mesh import Note, Unread
 
 _WHAT = "an element's id and nodes"
 _ROWS_PER_COPY = 1 << 12
+_FULL_LINE = 16
+_ORIENTED = ("B", "PIPE", "ELBOW", "FRAME")
 # The fewest nodes of the types that may omit some.
 _FEWEST_NODES = {"hex27": 20, "prism18": 15}
 
@@ -28,34 +31,43 @@ def read_elements(keyword: Keyword, notes: list[Note], *, in_assembly: bool) -> 
     if type is None:
         yield _unread(keyword, Unread(name, 0, *why_unread(name)))
     elif in_assembly and any(b"." in chunk.text for chunk in data.chunks(keyword)):
-        dimension = None if type.role == "shell" else element_type(type.name).dimension
+        # Of a lower dimension than the mesh, they would be left out without a word.
+        checked = type.role in ("shell", "plane", "axisymmetric")
+        dimension = None if checked else element_type(type.name).dimension
         yield _unread(keyword, Unread(name, 0, dimension, "it joins the nodes of instances"))
     else:
         keyword.refuse("OFFSET")
         if type.name in _FEWEST_NODES:
-            yield from _variable_length_elements(keyword, name, type)
+            yield from _variable_length_elements(keyword, type)
         else:
-            yield _in_our_order(_fixed_length_records(keyword, name, type, notes), type)
+            yield _fixed_length_elements(keyword, type, notes)
 
 
-def _fixed_length_records(keyword: Keyword, name: str, type: AbaqusType, notes: list[Note]) -> Ints:
-    """Rows of an id and nodes. Writers misplace commas, so the count alone ends a record."""
+def _fixed_length_elements(keyword: Keyword, type: AbaqusType, notes: list[Note]) -> Elements:
+    """Writers misplace commas, so the count alone ends a record."""
     lines = data.integer_lines(keyword, _WHAT, commas=False, names=False)
-    size, widths = len(type.order) + 1, lines.widths
+    name, size, widths = type.written, len(type.order) + 1, lines.widths
     if _fills_records(widths, size):
-        return lines.values.reshape(-1, size)
+        return _in_our_order(lines.values.reshape(-1, size), type)
     ends = np.cumsum(widths)
     starts = ends - widths
     # A beam may end in a node that only orients its section.
-    if name.startswith(("B", "PIPE", "ELBOW")) and ((widths == size) | (widths == size + 1)).all():
-        return records.gather(lines.values, starts, size)
+    if name.startswith(_ORIENTED) and ((widths == size) | (widths == size + 1)).all():
+        return _in_our_order(records.gather(lines.values, starts, size), type)
+    if widths[0] > size and (larger := _larger_type(keyword, type)):
+        message = (
+            f"{name} elements list {len(larger.order)} nodes and were read as {larger.name}; "
+            f"a solver that goes by the name reads only {size - 1}"
+        )
+        notes.append(Note("high-order-nodes", message))
+        return _in_our_order(lines.values.reshape(-1, len(larger.order) + 1), larger)
     if widths[0] > size and (widths == widths[0]).all():
         message = (
-            f"{name} elements list {widths[0] - 1} nodes; "
+            f"{name} elements list {widths[0] - 1} nodes, which no type of that shape has; "
             f"only the first {size - 1} were read, as in CalculiX"
         )
         notes.append(Note("surplus-nodes", message))
-        return records.gather(lines.values, starts, size)
+        return _in_our_order(records.gather(lines.values, starts, size), type)
     overrun = starts // size != (ends - 1) // size
     last = int(np.argmax(overrun)) if overrun.any() else len(widths) - 1
     first = int(np.searchsorted(starts, starts[last] // size * size))
@@ -64,6 +76,18 @@ def _fixed_length_records(keyword: Keyword, name: str, type: AbaqusType, notes: 
         f"expected {size - 1} nodes for {name} element {lines.values[starts[first]]}, found {found}"
     )
     raise data.error_on_data_line(keyword, first, why)
+
+
+def _larger_type(keyword: Keyword, type: AbaqusType) -> AbaqusType | None:
+    """The type of the same shape that has as many nodes as every record, if there is one."""
+    lines = data.integer_lines(keyword, _WHAT, commas=True, names=False)
+    goes_on = lines.commas & (lines.widths == _FULL_LINE)
+    lengths = np.diff(np.cumsum(lines.widths)[~goes_on], prepend=0)
+    if goes_on[-1] or (lengths != lengths[0]).any():
+        return None
+    name = larger_types(type.name).get(int(lengths[0]) - 1)
+    # A line's third node may only orient it.
+    return type.widened(name) if name and name != "line3" else None
 
 
 def _fills_records(widths: Ints, size: int) -> bool:
@@ -85,9 +109,9 @@ def _record_starts(lines: data.IntegerLines, size: int | None) -> tuple[Ints, In
     return starts[first], np.flatnonzero(first)
 
 
-def _variable_length_elements(keyword: Keyword, name: str, type: AbaqusType) -> Iterator[Elements]:
+def _variable_length_elements(keyword: Keyword, type: AbaqusType) -> Iterator[Elements]:
     lines = data.integer_lines(keyword, _WHAT, commas=True, names=False)
-    size, fewest = len(type.order) + 1, _FEWEST_NODES[type.name]
+    name, size, fewest = type.written, len(type.order) + 1, _FEWEST_NODES[type.name]
     starts, first_lines = _record_starts(lines, size)
     lengths = np.diff(starts, append=len(lines.values))
     if (bad := (lengths <= fewest) | (lengths > size)).any():

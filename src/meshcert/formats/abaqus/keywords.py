@@ -14,8 +14,8 @@ _FIELD = re.compile(r'(?:"[^"]*+"|[^,])++')
 _MORE_PARAMETERS = re.compile(
     rb"[ \t]*+(?:[a-z][\w \t]*+=|(?:generate|internal|unsorted|shift)[ \t]*+(?:,|$))", re.I | re.M
 )
-_WITH_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET")
-_SHORTENED = {"NOD": "NODE"} | {"ELEMENT"[:n]: "ELEMENT" for n in (3, 4, 5, 6)}
+_WITH_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET", "IMPERFECTION")
+_SPELLINGS = {"NOD": "NODE", "NODES": "NODE"} | {"ELEMENTS"[:n]: "ELEMENT" for n in range(3, 9)}
 
 
 @dataclass(frozen=True)
@@ -149,11 +149,13 @@ def _line_end(text: Data, position: int) -> int:
 
 
 def _keyword(line: str, source: Source, position: int, end: int) -> Keyword:
-    first, *rest = split_fields(line.partition("**")[0]) or [""]
+    # CalculiX takes *NODE NSET=A for *NODE.
+    line = re.sub(r"(?i)^(node)\s+(?=nset\s*=)", r"\1,", line.partition("**")[0])
+    first, *rest = split_fields(line) or [""]
     pairs = (text.partition("=") for text in rest)
     parameters = {_squeezed(key): value.strip() for key, _, value in pairs}
     name = _squeezed(first)
-    keyword = Keyword(_SHORTENED.get(name, name), parameters, source, position, end)
+    keyword = Keyword(_SPELLINGS.get(name, name), parameters, source, position, end)
     if re.match(r"(ELEMENT|NODE|INCLUDE)(TYPE|ELSET|NSET|INPUT)=", name):
         raise keyword.error("expected a comma between the keyword and its parameters")
     return keyword

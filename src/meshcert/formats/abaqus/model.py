@@ -1,13 +1,19 @@
 """Following a deck's keywords, to its parts, instances and sets."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from meshcert.arrays import Floats, Ints
 from meshcert.formats.abaqus import data, generation, transforms
+from meshcert.formats.abaqus.effects import note_on
 from meshcert.formats.abaqus.elements import read_elements
 from meshcert.formats.abaqus.keywords import Keyword
-from meshcert.formats.abaqus.scope import Members, Scope, find
+from meshcert.formats.abaqus.scope import Members, Nodes, Scope, find
+from meshcert.formats.abaqus.sections import read_section
+from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import quote
 from meshcert.mesh import Note
 
@@ -18,14 +24,9 @@ _GENERATORS = {
     "ELGEN": generation.element_rows,
     "ELCOPY": generation.copy_elements,
 }
-_REFUSED = {"NMAP", "IMPORT", "SYMMETRICMODELGENERATION", "PERIODICMEDIA"}
-# These change the mesh as the solver runs.
-_NOT_APPLIED = {
-    "IMPERFECTION": "*IMPERFECTION",
-    "ADJUST": "*ADJUST",
-    "PARAMETERSHAPEVARIATION": "*PARAMETER SHAPE VARIATION",
-    "REFINEMESH": "*REFINE MESH",
-}
+_REFUSED = {
+    "NMAP", "IMPORT", "SYMMETRICMODELGENERATION", "PERIODICMEDIA", "PARAMETERSHAPEVARIATION",
+}  # fmt: skip
 _PIECE_BYTES = 128
 
 
@@ -42,13 +43,16 @@ class Model:
         self.placed: set[str] = set()
         self.notes: list[Note] = []
         self.scope = self.top
+        self.is_cfd = False
         self._opened: Keyword | None = None
+        self._assembly: Keyword | None = None
+        self._restart: Keyword | None = None
         self._element_count = 0
 
     def take(self, keyword: Keyword) -> None:
         name, scope = keyword.name, self.scope
         if name == "NODE":
-            for ids, given in data.nodes(keyword):
+            for ids, given in data.nodes(keyword, self.notes):
                 points = transforms.moved(scope.system, transforms.rectangular(keyword, given))
                 scope.add_nodes(ids, points, keyword.get("NSET"))
         elif name == "ELEMENT":
@@ -69,20 +73,69 @@ class Model:
             _GENERATORS[name](keyword, scope)
         elif name in _REFUSED:
             raise keyword.unsupported("this keyword")
-        elif name in _NOT_APPLIED:
-            message = f"{_NOT_APPLIED[name]} was not applied: the mesh is as the deck lists it"
-            self.notes.append(Note("not-applied", message))
+        elif name.endswith("SECTION") and keyword.get("ELSET"):
+            scope.sections.append(read_section(keyword))
+        elif name in ("ASSEMBLY", "ENDASSEMBLY", "STEP"):
+            self._assembly = keyword if name == "ASSEMBLY" else None
+        elif name == "RESTART" and keyword.has("READ"):
+            self._restart = keyword
+        elif name == "CFD":
+            self.is_cfd = True
+        elif note := note_on(keyword):
+            self.notes.append(note)
+        elif name == "IMPERFECTION":
+            self._imperfection(keyword)
 
     def scopes(self) -> list[Scope]:
         """Those of the mesh. A file of parts alone is a mesh for another deck to include."""
         return [self.top, *(self.instances or self.parts).values()]
 
-    def require_closed(self) -> None:
-        if self._opened:
-            raise self._opened.error(f"expected *END {self._opened.name}; is the file cut short?")
+    @property
+    def has_sections(self) -> bool:
+        return any(scope.sections for scope in self.scopes())
+
+    def require_whole(self) -> None:
+        _require_closed(self._opened)
+        if self.instances and self.placed != self.parts.keys():
+            # The instances of the other parts may have been cut off.
+            _require_closed(self._assembly)
+        if self._restart and not self._element_count:
+            why = "this is a restart deck, which has no mesh; check the deck of the first run"
+            raise self._restart.error(why)
+        if self._restart:
+            message = "*RESTART, READ takes a mesh from an earlier run, which was not checked"
+            self.notes.append(Note("restart", message))
+
+    def _imperfection(self, keyword: Keyword) -> None:
+        """Lines of a node, or a set, and the step by which it moves."""
+        if (keyword.get("SYSTEM") or "R").upper()[0] != "R":
+            raise keyword.unsupported("an imperfection that is not in rectangular coordinates")
+        steps: dict[Scope, list[tuple[Ints, Floats]]] = defaultdict(list)
+        for entry, *fields in data.text_lines(keyword):
+            pieces = self.lookup(self.scope, entry, None, of_nodes=True)
+            if data.is_id(entry):
+                pieces = [Members(np.array([int(entry)]))]
+            if pieces is None or any(piece.unknown for piece in pieces):
+                raise keyword.error(f"the nodes {quote(entry)} are not all defined")
+            step = data.reals(keyword, fields, 3)
+            for owner, ids in self.by_owner(self.scope, pieces, keyword.source, True).items():
+                ids = np.unique(ids)
+                keyword.source.expand(_PIECE_BYTES * len(ids))
+                steps[owner].append((ids, np.tile(step, (len(ids), 1))))
+        for owner, moves in steps.items():
+            owner.imperfections.append(Nodes(*map(np.concatenate, zip(*moves, strict=True))))
+
+    def by_owner(
+        self, within: Scope, pieces: Iterable[Members], source: Source, of_nodes: bool
+    ) -> dict[Scope, Ints]:
+        """The ids of a set, by the scope whose ids they are."""
+        owned: dict[Scope, list[Ints | range]] = defaultdict(list)
+        for piece in pieces:
+            owned[self.instances[piece.instance] if piece.instance else within].append(piece.ids)
+        return {owner: owner.listed(source, ids, of_nodes) for owner, ids in owned.items()}
 
     def _open(self, keyword: Keyword) -> None:
-        self.require_closed()
+        _require_closed(self._opened)
         if self.top.system is not None:
             raise keyword.unsupported("a part or an instance under an outer *SYSTEM")
         keyword.refuse("LIBRARY", "INSTANCE")
@@ -100,7 +153,8 @@ class Model:
             raise keyword.error(f"the part {quote(keyword.require('PART'))} is not defined")
         if key in self.placed:
             sets = [*part.node_sets.values(), *part.element_sets.values()]
-            pieces = len(part.nodes) + len(part.elements) + sum(len(s.pieces) + 1 for s in sets)
+            pieces = len(part.nodes) + len(part.elements) + len(part.sections)
+            pieces += sum(len(s.pieces) + 1 for s in sets)
             keyword.source.expand(
                 sum(32 * len(nodes.ids) for nodes in part.nodes)
                 + sum(elements.nodes.nbytes + elements.ids.nbytes for elements in part.elements)
@@ -113,15 +167,17 @@ class Model:
             list(part.elements),
             part.node_sets.copied(),
             part.element_sets.copied(),
+            list(part.sections),
             placement=transforms.placement(keyword),
         )
 
     def _set(self, keyword: Keyword) -> None:
         of_nodes, name = keyword.name == "NSET", keyword.require(keyword.name)
-        instance = (keyword.get("INSTANCE") or "").upper() or None
+        # Where there are no instances the parameter means nothing, as to CalculiX.
+        instance = (keyword.get("INSTANCE") or "").upper() or None if self.instances else None
         if instance and instance not in self.instances:
-            raise keyword.error(f"the instance {quote(keyword.require('INSTANCE'))} is not defined")
-        if of_nodes and keyword.has("ELSET"):
+            pieces = self._undefined(keyword.require("INSTANCE"))
+        elif of_nodes and keyword.has("ELSET"):
             pieces = list(self._nodes_of_elements(keyword, instance))
         elif keyword.has("GENERATE"):
             pieces = [Members(ids, instance) for ids in _ranges(keyword)]
@@ -148,7 +204,7 @@ class Model:
         for where, name in ((instance, key), (None, key), (owner, inner)):
             scope = within if where is None else self.instances.get(where)
             if scope and (found := scope.sets(of_nodes).get(name)):
-                return [Members(p.ids, where) if where else p for p in found.pieces]
+                return [replace(p, instance=where) if where else p for p in found.pieces]
         return None
 
     def _named(
@@ -157,26 +213,36 @@ class Model:
         if (pieces := self.lookup(self.scope, entry, instance, of_nodes)) is not None:
             keyword.source.expand(_PIECE_BYTES * len(pieces))
             return pieces
-        # Sets do not change the geometry, so a deck is not refused for one.
+        return self._undefined(entry)
+
+    def _undefined(self, entry: str) -> list[Members]:
+        """A deck is refused for such a set only if it makes or moves part of the mesh."""
         message = f"a set lists {quote(entry)}, which is not defined before it and was passed over"
         if not any(note.code == "undefined-set" for note in self.notes):
             self.notes.append(Note("undefined-set", message))
-        return []
+        return [Members(range(0), unknown=entry)]
 
     def _nodes_of_elements(self, keyword: Keyword, instance: str | None) -> Iterator[Members]:
         for piece in self._named(keyword, keyword.require("ELSET"), instance, of_nodes=False):
+            if piece.unknown:
+                yield piece
             scope = self.instances[piece.instance] if piece.instance else self.scope
             ids = scope.listed(keyword.source, [piece.ids], of_nodes=False)
             for table, _, rows in find(None, scope.elements, ids, "element"):
                 yield Members(np.unique(table.nodes[rows]), piece.instance)
 
 
+def _require_closed(opened: Keyword | None) -> None:
+    if opened:
+        raise opened.error(f"expected *END {opened.name}; is the file cut short?")
+
+
 def _ranges(keyword: Keyword) -> Iterator[range]:
     for index, fields in enumerate(data.text_lines(keyword)):
-        first, last, step = map(keyword.whole, data.reals(keyword, fields, 3))
+        first, last, step = map(keyword.whole, data.reals(keyword, fields[:3], 3))
         if len(fields) == 1:
             last = first
-        if step < 0 or last < first:
-            why = "expected a first id, a last id no lower, and a positive increment"
+        if step < 0:
+            why = "expected a first id, a last id and a positive increment"
             raise data.error_on_data_line(keyword, index, why)
         yield range(first, last + 1, step or 1)

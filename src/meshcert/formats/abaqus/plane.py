@@ -1,58 +1,62 @@
-"""Plane and axisymmetric elements in a mesh that is not in one plane z = const.
-
-The solver signs them against +z, but a check of such a mesh signs each against its own normal.
-The two agree for an element of constant z whose J against +z is positive at one point.
-"""
+"""Plane and axisymmetric elements that do not lie in the plane z = 0, where solvers want them."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from meshcert.arrays import Bools, Floats
-from meshcert.elements import element_type
-from meshcert.mesh import Block, Mesh, Unread, is_planar
+from meshcert.mesh import Block, Mesh, Note, Unread
 
-_REASON = (
-    "the mesh is not in one plane z = const, and these plane or axisymmetric elements are "
-    "clockwise, folded or tilted out of such a plane"
+_TILTED = (
+    "these plane or axisymmetric elements are tilted out of a plane z = const, which no solver "
+    "takes; if they are a surface, give them a shell's type, such as S3 or S4"
 )
-# Far above the rounding of the few operations that give J at a corner.
-_MARGIN = 1e-13
+_LIFTED = Note(
+    "off-plane",
+    "some plane or axisymmetric elements have a node whose z is not 0; CalculiX stops on that",
+)
+# What files carry as noise in a coordinate, relative to the width of an element or a mesh.
+_NOISE = 1e-7
 
 
-def without_unsigned(mesh: Mesh) -> Mesh:
-    """The mesh with the plane elements that a check would sign wrongly among its unread ones."""
-    # Beside solids they are left out of a check: Gmsh writes a solid's boundary so.
-    if mesh.dimension != 2 or is_planar(mesh):
+def without_tilted(mesh: Mesh, *, has_sections: bool) -> Mesh:
+    """The mesh with its tilted plane elements among the unread ones."""
+    planes = [block for block in mesh.blocks if block.role in ("plane", "axisymmetric")]
+    if not planes or not mesh.points[:, 2:].any():
         return mesh
+    used = np.zeros(len(mesh.points), bool)
+    for block in planes:
+        used[block.cells] = True
+    points = mesh.points[used]
+    if has_sections and points[:, 2].any():
+        mesh = mesh.replace(notes=[*mesh.notes, _LIFTED])
+    widths = np.ptp(points, axis=0)
+    noise = _NOISE * widths[:2].min()
+    if widths[2] <= noise:
+        return mesh
+    if not has_sections and _is_flat(points):
+        # A mesher writes these types for a flat mesh in any plane.
+        return mesh.replace(
+            blocks=[replace(b, role=None) if b in planes else b for b in mesh.blocks]
+        )
     blocks, unread = [], list(mesh.unread)
     for block in mesh.blocks:
-        if block.role in ("plane", "axisymmetric"):
-            lost = ~_faces_up(block, mesh.points)
-            if lost.any():
-                unread.append(Unread(block.type, int(lost.sum()), 2, _REASON))
-                block = _selected(block, ~lost)
+        if block in planes and (lost := np.ptp(mesh.points[block.cells, 2], axis=1) > noise).any():
+            # Of a lower dimension than the mesh, they would be left out without a word.
+            dimension = 2 if mesh.dimension == 2 else None
+            unread.append(Unread(block.type, int(lost.sum()), dimension, _TILTED))
+            block = selected(block, ~lost)
         blocks.append(block)
     return mesh.replace(blocks=filter(len, blocks), unread=unread)
 
 
-def _faces_up(block: Block, points: Floats) -> Bools:
-    nodes = points[block.cells]
-    nodes -= nodes[:, :1].copy()
-    corners = len(element_type(block.type).cell.vertices)
-    # The tangents of the two edges at the first corner, and what bounds their rounding.
-    tangents = nodes[:, [1, corners - 1], :2]
-    sizes = np.abs(tangents)
-    if nodes.shape[1] > corners:
-        middles = 4 * nodes[:, [corners, 2 * corners - 1], :2]
-        tangents, sizes = middles - tangents, sizes + np.abs(middles)
-    jacobian = tangents[:, 0, 0] * tangents[:, 1, 1] - tangents[:, 0, 1] * tangents[:, 1, 0]
-    size = sizes[:, 0, 0] * sizes[:, 1, 1] + sizes[:, 0, 1] * sizes[:, 1, 0]
-    up: Bools = (jacobian > _MARGIN * size) & ~nodes[:, :, 2:].any(axis=(1, 2))
-    return up
+def _is_flat(points: Floats) -> bool:
+    offsets = points / 2 - points[0] / 2
+    spreads = np.linalg.svd(offsets / np.abs(offsets).max(), compute_uv=False)
+    return len(spreads) < 3 or bool(spreads[2] <= _NOISE * spreads[1])
 
 
-def _selected(block: Block, keep: Bools) -> Block:
+def selected(block: Block, keep: Bools) -> Block:
     new_row = np.cumsum(keep) - 1
     groups = {k: new_row[rows[keep[rows]]] for k, rows in block.groups.items() if keep[rows].any()}
     return replace(block, cells=block.cells[keep], ids=block.ids[keep], groups=groups)

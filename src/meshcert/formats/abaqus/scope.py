@@ -9,6 +9,7 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.formats.abaqus.keywords import Keyword
+from meshcert.formats.abaqus.sections import Section
 from meshcert.formats.abaqus.types import AbaqusType
 from meshcert.formats.core.frames import Frame
 from meshcert.formats.core.source import Source
@@ -49,10 +50,14 @@ class Elements(_Table):
 
 @dataclass(frozen=True, eq=False)
 class Members:
-    """Part of a set. instance: the upper-case name of the ids' owner, if not the set's own."""
+    """Part of a set. instance: the upper-case name of the ids' owner, if not the set's own.
+
+    unknown: the name of an undefined set, for whose members this stands.
+    """
 
     ids: Ints | range
     instance: str | None = None
+    unknown: str | None = None
 
 
 @dataclass
@@ -79,15 +84,20 @@ _T = TypeVar("_T", Nodes, Elements)
 
 @dataclass(eq=False)
 class Scope:
-    """system: the *SYSTEM in force. placement: where an instance puts its nodes."""
+    """system: the *SYSTEM in force. placement: where an instance puts its nodes.
+
+    imperfections: steps by which nodes then move.
+    """
 
     name: str | None = None
     nodes: list[Nodes] = field(default_factory=list)
     elements: list[Elements] = field(default_factory=list)
     node_sets: Sets = field(default_factory=Sets)
     element_sets: Sets = field(default_factory=Sets)
+    sections: list[Section] = field(default_factory=list)
     system: Frame | None = None
     placement: Frame | None = None
+    imperfections: list[Nodes] = field(default_factory=list)
 
     def add_nodes(self, ids: Ints, points: Floats, set_name: str | None = None) -> None:
         if len(ids):
@@ -114,6 +124,10 @@ class Scope:
         found = self.sets(of_nodes).get(name.upper())
         if found is None:
             raise keyword.error(f"the set {quote(name)} is not defined")
+        for unknown in filter(None, (piece.unknown for piece in found.pieces)):
+            raise keyword.error(
+                f"the set {quote(name)} lists {quote(unknown)}, which is not defined"
+            )
         if any(piece.instance for piece in found.pieces):
             raise keyword.unsupported("a set that spans instances")
         ids = self.listed(keyword.source, [piece.ids for piece in found.pieces], of_nodes)

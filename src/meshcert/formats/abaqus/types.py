@@ -1,7 +1,7 @@
 """Abaqus's and CalculiX's element names and node orders."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from meshcert.elements import element_type
 from meshcert.mesh import Role, Unread
@@ -14,6 +14,7 @@ _ORDERS = {
     "tet10": (*range(8), 9, 8),
     "hex20": _HEX20,
     "hex27": (*_HEX20, 26, 20, 25, 21, 23, 24, 22),
+    "pyramid13": (*range(6), 8, 10, 6, 7, 9, 11, 12),
     "prism15": _PRISM15,
     "prism18": (*_PRISM15, 15, 17, 16),
 }
@@ -37,17 +38,20 @@ _WRITTEN = {
     "hex27": ("C3D27", "C3D27"),
 }
 
-_BY_NODE_COUNT = {"STRI65": "STRI6", "STRI35": "STRI3", "C3D15V": "C3D18", "C3D15VH": "C3D18"}
+_BY_NODE_COUNT = {
+    "STRI65": "STRI6", "STRI35": "STRI3", "C3D15V": "C3D18", "C3D15VH": "C3D18",
+    "FRAME2D": "T2D2", "FRAME3D": "T3D2",
+}  # fmt: skip
 _LINES = {"2": "line2", "3": "line3"}
 _BEAMS = {"1": "line2", "2": "line3", "3": "line2"}
 _SURFACES = {"3": "tri3", "4": "quad4", "6": "tri6", "8": "quad8", "9": "quad9"}
 _SOLIDS = {
-    "4": "tet4", "5": "pyramid5", "6": "prism6", "8": "hex8", "10": "tet10", "15": "prism15",
-    "18": "prism18", "20": "hex20", "27": "hex27",
+    "4": "tet4", "5": "pyramid5", "6": "prism6", "8": "hex8", "10": "tet10", "13": "pyramid13",
+    "15": "prism15", "18": "prism18", "20": "hex20", "27": "hex27",
 }  # fmt: skip
 # A family's prefixes, its types by the number that follows, and its role.
 _FAMILIES: tuple[tuple[str, dict[str, str], Role], ...] = (
-    ("C3D|DC3D|DCC3D|AC3D|EC3D|EMC3D|FC3D|F3D(?=[68])|Q3D|QEC3D|SC|CSS", _SOLIDS, "solid"),
+    ("C3D|DC3D|DCC3D|AC3D|EC3D|EMC3D|FC3D|F3D(?=[468])|Q3D|QEC3D|SC|CSS", _SOLIDS, "solid"),
     ("CPS|CPE|CPEG|DC2D|DCC2D|AC2D|EMC2D|WARP2D", _SURFACES, "plane"),
     ("CAX|CGAX|DCAX|DCCAX|ACAX|QAX", _SURFACES, "axisymmetric"),
     ("S|DS|STRI|M3D", _SURFACES, "shell"),
@@ -58,7 +62,11 @@ _FAMILIES: tuple[tuple[str, dict[str, str], Role], ...] = (
 )
 _INTERFACE = "cohesive and gasket elements may have no thickness by design"
 _INFINITE = "an infinite element has no bounded shape"
-_NO_SHAPE = "SPRING|DASHPOT|MASS|ROTARYI|HEATCAP|CONN[23]D|GAP|DGAP|DCOUP|JOINT|ITS|PC3D|PD3D|DRAG"
+_NO_SHAPE = (
+    "SPRING|DASHPOT|MASS|ROTARYI|HEATCAP|CONN[23]D|GAP|DGAP|DCOUP|JOINT|ITS|PC3D|PD3D|DRAG"
+    # Networks of pipes and channels.
+    "|D$|FPC?[23]D|FLINK"
+)
 # Patterns of the types that have no block, with their dimension and the reason.
 _UNREAD = (
     (_NO_SHAPE, 0, "it has no Jacobian"),
@@ -67,9 +75,8 @@ _UNREAD = (
     ("CIN3D", 3, _INFINITE),
     ("CIN|ACIN3D", 2, _INFINITE),
     ("C3D|CCL", 3, Unread.reason),
-    ("F3D4", None, "it is a tetrahedron in CalculiX and a quadrilateral in Abaqus"),
     (r"F3D3$|ASI3D|ASI[48]|CAXA", 2, Unread.reason),
-    (r"D$|FRAME|F2D|FAX|FLINK|FP|ACIN|ASI|ITT|ISL|PSI", 1, Unread.reason),
+    ("F2D|FAX|ACIN|ASI|ITT|ISL|PSI", 1, Unread.reason),
     (r"V?U", None, "the shape of a user element is not known"),
     (r"Z\d", None, "the mesh of a substructure is not in the file"),
 )
@@ -77,11 +84,18 @@ _UNREAD = (
 
 @dataclass(frozen=True)
 class AbaqusType:
-    """name: meshcert's type. order: ours = theirs[:, order]."""
+    """name: meshcert's type. order: ours = theirs[:, order]. written: the deck's TYPE=."""
 
     name: str
     order: tuple[int, ...]
     role: Role
+    written: str
+
+    def widened(self, name: str) -> "AbaqusType":
+        """The type of elements that list the nodes of `name`, as Gmsh writes high orders."""
+        # Gmsh has no name for its prism18 either, and keeps its own order.
+        order = tuple(range(18)) if name == "prism18" else _inverse(name)
+        return replace(self, name=name, order=order)
 
 
 def to_abaqus(name: str, planar: bool) -> tuple[str, tuple[int, ...]] | None:
@@ -96,13 +110,11 @@ def to_abaqus(name: str, planar: bool) -> tuple[str, tuple[int, ...]] | None:
 
 def from_abaqus(keyword: str) -> AbaqusType | None:
     """The type that an upper-case TYPE= names, whatever its suffixes; None if there is none."""
-    keyword = _BY_NODE_COUNT.get(keyword, keyword)
+    regular = _BY_NODE_COUNT.get(keyword, keyword)
     for prefixes, types, role in _FAMILIES:
-        match = re.fullmatch(rf"(?:{prefixes})(\d+)(?:[A-Z]+5?)?", keyword)
+        match = re.fullmatch(rf"(?:{prefixes})(\d+)(?:[A-Z]+5?)?", regular)
         if match and match[1] in types:
-            theirs = _order(types[match[1]])
-            order = tuple(map(theirs.index, range(len(theirs))))
-            return AbaqusType(types[match[1]], order, role)
+            return AbaqusType(types[match[1]], _inverse(types[match[1]]), role, keyword)
     return None
 
 
@@ -112,6 +124,11 @@ def why_unread(keyword: str) -> tuple[int | None, str]:
         if re.match(pattern, keyword):
             return dimension, reason
     return None, Unread.reason
+
+
+def _inverse(name: str) -> tuple[int, ...]:
+    theirs = _order(name)
+    return tuple(sorted(range(len(theirs)), key=theirs.__getitem__))
 
 
 def _order(name: str) -> tuple[int, ...]:

@@ -152,21 +152,33 @@ def _type(block: Block, planar: bool, dimension: int) -> tuple[str, Sequence[int
     if found is None:
         raise losses.no_such_type(block, "Abaqus")
     keyword, order = found
-    if block.dimension == 2 < dimension and not block.shell:
+    if block.dimension == 2 and not block.shell and (dimension == 3 or block.role == "surface"):
         keyword = _SURFACES.get(block.type, keyword)
         if block.type not in _SURFACES:
             losses.warn(f"the format has no {block.type} surface; they are written as shells")
+    elif block.role == "axisymmetric":
+        keyword = keyword.replace("CPS", "CAX")
+    if block.role in ("plane", "axisymmetric") and not keyword.startswith(("CPS", "CAX")):
+        losses.warn(f"the {block.role} {block.type} elements are written as {keyword}")
     return keyword, order
 
 
 def deck_reals(values: Floats) -> list[bytes]:
-    """CalculiX reads 20 characters of a number: cut there, 6.123233995736766e-17 would be 0.6.
+    """Exact text whose first 20 characters, all that CalculiX reads, hold no part of an exponent.
 
-    So small numbers go without an exponent, as far as a line of 256 characters allows.
+    Cut there, 6.123233995736766e-17 would be 0.6. From 1e19 up there is no such text.
     """
     texts = fields(values)
     size = np.abs(values)
-    for row in np.flatnonzero((size < 1e-4) & (size > 1e-60)).tolist():
+    for row in np.flatnonzero((size < 1e-4) | ((size >= 1e16) & (size < 1e19))).tolist():
         if len(texts[row]) > 20:
-            texts[row] = np.format_float_positional(values[row]).encode()
+            texts[row] = _without_exponent(float(values[row])).encode()
     return texts
+
+
+def _without_exponent(value: float) -> str:
+    if abs(value) > 1e-60:
+        return np.format_float_positional(value, trim="-")
+    # Three of these in full would pass the 256 characters of a line.
+    digits, exponent = np.format_float_scientific(abs(value)).replace(".", "").split("e")
+    return f"{'-' * (value < 0)}0.{'0' * 19}{digits}e{int(exponent) + 20}"

@@ -59,6 +59,11 @@ class Cards:
         values[filled] = self._scan(text, "f", filled, first, what)[1][:, 0]
         return values
 
+    def with_digits(self, field: int) -> Ints:
+        """The rows in which a data field is a whole number with no sign."""
+        rows = np.flatnonzero(self.counts > field)
+        return rows[np.char.isdigit(np.char.strip(self.fields[self.starts[rows] + field]))]
+
     def require_blank_from(self, first: int) -> None:
         longer = self.select(self.counts > first)
         filled, _ = longer._text(first, min(int(longer.counts.max(initial=first)) - first, 32))

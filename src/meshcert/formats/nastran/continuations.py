@@ -20,9 +20,14 @@ class Joiner:
         # Markers whose two ends are not adjacent, and whether each end is on a card that matters.
         self._heads: list[tuple[Words, NDArray[np.bool_], Source, Ints]] = []
         self._tails: list[tuple[Words, NDArray[np.bool_]]] = []
+        self.last_card_matters: bool | None = None
 
     def cards(self, lines: Lines, source: Source) -> Cards:
         lines = _in_order(lines)
+        if self.last_card_matters is False:
+            # The rest of a card that is passed over may be in an included file.
+            kept = np.logical_or.accumulate(np.char.lstrip(lines.heads, b"+* ") != b"")
+            lines = lines if kept.all() else Lines(*(array[kept] for array in lines.arrays()))
         begins = _begins(lines)
         if len(begins) and not begins[0]:
             why = "expected the name of a card, found a continuation"
@@ -39,6 +44,8 @@ class Joiner:
             if not re.fullmatch(rb"[A-Z][A-Z0-9_]*|=.*", kind):
                 _refuse_if_mesh(cards, np.flatnonzero(kind_of == index), matter)
         self._watch(lines, matter[np.cumsum(begins) - 1], source)
+        if len(cards):
+            self.last_card_matters = bool(matter[-1]) or cards.names[-1].startswith(b"=")
         return cards
 
     @property

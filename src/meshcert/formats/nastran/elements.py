@@ -1,5 +1,6 @@
 """Element cards, whose mid-side nodes may be left blank."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from meshcert.arrays import Floats, Ints
 from meshcert.elements import element_type
 from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.lattices import larger_types
 from meshcert.formats.core.numbering import Numbering
 from meshcert.formats.core.records import rows_by_value
 from meshcert.formats.nastran.cards import BLANK, Cards
-from meshcert.formats.nastran.types import Card
+from meshcert.formats.nastran.types import ELEMENTS, WIDENED_BY_GMSH, Card
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,23 @@ def read_elements(card: Card, cards: Cards) -> list[Elements]:
         groups = {f"{card.owner} {n}": r for n, r in rows_by_value(owners[rows]) if n != BLANK}
         pieces.append(Elements(card.types[kind], ids[rows], nodes[rows, : sizes[kind]], groups))
     return pieces
+
+
+def by_card(name: str, cards: Cards, *, by_gmsh: bool) -> Iterator[tuple[Card, Cards]]:
+    """The cards of one name, with those that list a high-order element's nodes set apart."""
+    card = ELEMENTS[name]
+    # A bar's further fields orient it. No other card has so many grids, and nothing else, in a row.
+    fewest = 3 if name == "CBAR" else max(len(card.order) + 1, 9)
+    if name not in WIDENED_BY_GMSH or (name == "CBAR" and not by_gmsh):
+        yield card, cards
+        return
+    larger, counts = larger_types(card.types[0]), np.zeros(len(cards), np.int64)
+    for row in cards.with_digits(card.first + fewest - 1).tolist():
+        grids = b" ".join(cards.words(row)[card.first :]).rstrip().split(b" ")
+        if len(grids) in larger and all(grid.isdigit() and grid.strip(b"0") for grid in grids):
+            counts[row] = len(grids)
+    for count, rows in rows_by_value(counts):
+        yield Card((larger[count],), tuple(range(count))) if count else card, cards.select(rows)
 
 
 def straighten_blank_edges(

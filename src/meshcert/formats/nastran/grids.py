@@ -30,7 +30,7 @@ class Grids:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._pieces = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 3)))]
-        self._default_system = 0
+        self._default_system: int | None = None
         self._systems: dict[int, _System] = {}
         self._places: dict[int, tuple[Source, int]] = {}
         self._frames: dict[int, Frame] = {}
@@ -42,8 +42,11 @@ class Grids:
         self._pieces.append((ids, systems, cards.reals(2, 3, "a coordinate")))
 
     def add_defaults(self, cards: Cards) -> None:
-        systems = cards.integers(1, 1, "a coordinate system")[:, 0]
-        self._default_system = max(int(systems[-1]), 0)
+        systems = np.maximum(cards.integers(1, 1, "a coordinate system")[:, 0], 0)
+        for row, system in enumerate(systems.tolist()):
+            if self._default_system not in (None, system):
+                raise cards.error(row, "an earlier GRDSET gives another coordinate system")
+            self._default_system = system
 
     def add_systems(self, name: str, cards: Cards) -> None:
         if name[4] == "2":
@@ -61,7 +64,7 @@ class Grids:
         """Ids and coordinates in the basic system. A grid repeated exactly counts once."""
         ids, systems, points = (np.concatenate(a) for a in zip(*self._pieces, strict=True))
         self._pieces.clear()
-        systems[systems == BLANK] = self._default_system
+        systems[systems == BLANK] = self._default_system or 0
         self._numbering = Numbering(ids)
         # Each grid's row of `_given_in` becomes 0 as its row of `_points` becomes basic.
         self._given_in, self._points = systems, points

@@ -20,6 +20,8 @@ _CHUNK = 1 << 17
 _CARD_START = re.compile(rb"\n(?=[A-Za-z])")
 _COMMENT = re.compile(rb"\$[^\n]*+")
 _OTHER_COMMENT = re.compile(rb"\n(?:#|//)[^\n]*+")
+# In free format a blank may stand for the first comma.
+_NAME_AND_ID = re.compile(rb"([A-Z]\w*+\*?) ++(\d++)")
 _BLANK = ord(" ")
 # A longer field is cut, and marked so that it is no number.
 _LONGEST_FIELD = 48
@@ -102,6 +104,8 @@ def _free(line: bytes) -> Iterator[tuple[bytes, list[bytes], bool, bytes]]:
     head, *fields = (field.strip() for field in line.split(b","))
     if head and line.startswith(b" " * 8):
         head, fields = b"", [head, *fields]
+    elif named := _NAME_AND_ID.fullmatch(head):
+        head, fields = named[1], [named[2], *fields]
     if len(line) > _LONGEST_FIELD:
         fields = [f if len(f) <= _LONGEST_FIELD else f[:_LONGEST_FIELD] + b"?" for f in fields]
     large = b"*" in head

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from meshcert.errors import FormatError
 from meshcert.formats.core.builder import MeshBuilder
 from meshcert.formats.core.limits import LimitError
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import decode_name, printable, quote
+from meshcert.formats.nastran.types import ELEMENTS
 
 _STATEMENT = rb"[ \t]*+(INCLUDE|BEGIN|ENDDATA|CEND)\b([^\n]*+)"
 _FIRST_STATEMENT = re.compile(_STATEMENT, re.I)
@@ -22,48 +23,93 @@ MESH_CARD = re.compile(
 )
 
 
+_ANY_MESH_CARD = re.compile(
+    rb"^(?:GRID|CORD[12][RCS]|%b)\*?[ \t,]++\d" % "|".join(ELEMENTS).encode(), re.I | re.M
+)
+_RESTART = re.compile(rb"^[ \t]*+RESTART\b", re.I | re.M)
+
+
 @dataclass(frozen=True)
 class Section:
-    """Lines of bulk data. part: the superelement or module, which has ids of its own."""
+    """Lines of bulk data. part: the superelement or module, which has ids of its own.
+
+    breaks_off: it is the end of a deck that has neither a last line end nor its ENDDATA.
+    """
 
     source: Source
     start: int
     stop: int
     part: str | None = None
+    breaks_off: bool = False
 
-    def has_mesh(self) -> bool:
-        return bool(MESH_CARD.search(self.source.text, self.start, self.stop))
+    def has(self, pattern: re.Pattern[bytes]) -> bool:
+        return bool(pattern.search(self.source.text, self.start, self.stop))
+
+
+@dataclass(frozen=True)
+class _Statement:
+    word: str
+    rest: str
+    source: Source
 
 
 def sections(source: Source, builder: MeshBuilder) -> Iterator[Section]:
     items = list(_items(source, builder))
-    statements = {item[0] for item in items if isinstance(item, tuple)}
+    words = {item.word for item in items if isinstance(item, _Statement)}
     # A file to be included has bulk data alone.
-    state, part = "control" if statements & {"BEGIN", "CEND"} else "bulk", None
+    state, part = "control" if words & {"BEGIN", "CEND"} else "bulk", None
+    ended_by, restarts = source, False
     for item in items:
         if isinstance(item, Section):
-            if state == "bulk" or (state == "control" and item.has_mesh()):
-                yield Section(item.source, item.start, item.stop, part)
-            elif state == "ended" and item.has_mesh():
+            restarts |= state == "control" and item.has(_RESTART)
+            if (
+                state == "ended"
+                and ended_by is not source
+                and item.source is not ended_by
+                and item.has(_ANY_MESH_CARD)
+            ):
+                # Solvers differ on whether the ENDDATA of an included file ends the deck.
+                message = f"{ended_by.name} has an ENDDATA; the cards after its INCLUDE were read"
+                builder.note("included-enddata", message)
+                state = "bulk"
+            if state == "bulk" or (state == "control" and item.has(_ANY_MESH_CARD)):
+                unended = "BEGIN" in words and "ENDDATA" not in words and item is items[-1]
+                breaks_off = unended and _ends_within_a_line(item)
+                yield replace(item, part=part, breaks_off=breaks_off)
+            elif state == "ended" and item.has(_ANY_MESH_CARD):
                 message = f"{item.source.name} has cards after ENDDATA, which were left out"
                 builder.note("after-enddata", message)
-        elif item[0] == "ENDDATA":
-            state = "ended"
-        elif item[0] == "BEGIN":
-            label = " ".join(item[1].replace("=", " ").removeprefix("BULK").split()[:2])
+        elif item.word == "ENDDATA":
+            if state != "ended" or item.source is source:
+                state, ended_by = "ended", item.source
+        elif item.word == "BEGIN":
+            label = " ".join(item.rest.replace("=", " ").removeprefix("BULK").split()[:2])
             label = re.sub(r"^SUPE?R?\b|^SUPER\w*", "SUPER", label)
             if label or state != "ended":
                 state, part = "bulk", None if label in ("", "SUPER 0") else printable(label, 40)
-    if "BEGIN" in statements and state != "ended":
+    if "BEGIN" in words and state != "ended":
         builder.note("no-enddata", "the deck has no ENDDATA; it may be cut short")
+    if restarts:
+        if not any(isinstance(item, Section) and item.has(_ANY_MESH_CARD) for item in items):
+            why = "this is a restart deck, which has no mesh; check the deck of the first run"
+            raise source.error(why)
+        builder.note("restart", "RESTART takes a mesh from an earlier run, which was not checked")
 
 
-def _items(source: Source, builder: MeshBuilder) -> Iterator[Section | tuple[str, str]]:
-    """Stretches of text, and between them statements with the rest of their line."""
+def _ends_within_a_line(section: Section) -> bool:
+    text = section.source.text
+    last_line = text[max(text.rfind(b"\n", 0, section.stop) + 1, section.start) : section.stop]
+    return bool(last_line.strip()) and b"$" not in last_line
+
+
+def _items(source: Source, builder: MeshBuilder) -> Iterator[Section | _Statement]:
+    """Stretches of text, and the statements between them."""
     text, position, ended = source.text, 0, False
     first = _FIRST_STATEMENT.match(text)
     matches = ([first] if first else []) + list(_LATER_STATEMENT.finditer(text))
-    bulk_start = next((m.start() for m in matches if m[1].upper() == b"BEGIN"), 0)
+    begin = next((m for m in matches if m[1].upper() == b"BEGIN"), None)
+    # Before BEGIN SUPER, an included file may hold the main bulk data.
+    bulk_start = begin.start() if begin and re.match(rb"(?i)\s*+BULK", begin[2]) else 0
     for match in matches:
         if match.start() < position:
             continue
@@ -71,7 +117,7 @@ def _items(source: Source, builder: MeshBuilder) -> Iterator[Section | tuple[str
         word, position = match[1].upper().decode(), match.end()
         if word != "INCLUDE":
             ended = word == "ENDDATA" or (ended and word != "BEGIN")
-            yield word, decode_name(match[2].partition(b"$")[0]).strip().upper()
+            yield _Statement(word, decode_name(match[2].partition(b"$")[0]).strip().upper(), source)
             continue
         name, position = _included(source, match)
         try:
