@@ -1,6 +1,7 @@
 """Abaqus and CalculiX decks."""
 
 import tracemalloc
+import zipfile
 
 import numpy as np
 import pytest
@@ -376,6 +377,13 @@ def test_lax_forms_that_calculix_reads(save, scanner, deck):
 def test_a_mesh_that_is_not_all_there_is_refused(save, deck, message):
     with pytest.raises(meshcert.FormatError, match=message):
         meshcert.read(save(deck, "deck.inp"))
+
+
+def test_a_restart_deck_in_a_zip_is_passed_over(tmp_path):
+    with zipfile.ZipFile(tmp_path / "job.zip", "w") as archive:
+        archive.writestr("first.inp", TET)
+        archive.writestr("second.inp", "*HEADING\n*RESTART, READ\n" + STEP)
+    assert meshcert.check(tmp_path / "job.zip").valid
 
 
 def test_an_imperfection_moves_its_nodes(save):

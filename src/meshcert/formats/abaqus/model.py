@@ -13,6 +13,7 @@ from meshcert.formats.abaqus.elements import read_elements
 from meshcert.formats.abaqus.keywords import Keyword
 from meshcert.formats.abaqus.scope import Members, Nodes, Scope, find
 from meshcert.formats.abaqus.sections import read_section
+from meshcert.formats.core.builder import NoElementsError
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import quote
 from meshcert.mesh import Note
@@ -101,7 +102,7 @@ class Model:
             _require_closed(self._assembly)
         if self._restart and not self._element_count:
             why = "this is a restart deck, which has no mesh; check the deck of the first run"
-            raise self._restart.error(why)
+            raise NoElementsError(*self._restart.error(why).args)
         if self._restart:
             message = "*RESTART, READ takes a mesh from an earlier run, which was not checked"
             self.notes.append(Note("restart", message))

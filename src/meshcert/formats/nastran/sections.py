@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from meshcert.errors import FormatError
-from meshcert.formats.core.builder import MeshBuilder
+from meshcert.formats.core.builder import MeshBuilder, NoElementsError
 from meshcert.formats.core.limits import LimitError
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import decode_name, printable, quote
@@ -92,7 +92,7 @@ def sections(source: Source, builder: MeshBuilder) -> Iterator[Section]:
     if restarts:
         if not any(isinstance(item, Section) and item.has(_ANY_MESH_CARD) for item in items):
             why = "this is a restart deck, which has no mesh; check the deck of the first run"
-            raise source.error(why)
+            raise NoElementsError(*source.error(why).args)
         builder.note("restart", "RESTART takes a mesh from an earlier run, which was not checked")
 
 
