@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from meshcert.arrays import Floats
-from meshcert.backends import Backend, get_backend
+from meshcert.backends import Backend, backend_for_call, backend_notes
+from meshcert.device import one_call
 from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.errors import MeshError
 from meshcert.formats import MeshLike, as_mesh
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 Progress = Callable[[int, int], None]
 
 
+@one_call
 def check(
     mesh: MeshLike,
     backend: str = "auto",
@@ -50,7 +52,7 @@ def check(
 ) -> Report:
     """Prove each element of a mesh, or of a mesh file, valid or invalid.
 
-    backend: "auto", "cuda", "cpu" or "numpy".
+    backend: "cuda", "cpu" or "numpy"; "auto" weighs the mesh's size and where it lies.
     threads: how many the cpu back end uses; all cores by default.
     bounds: also enclose min J and max J. False gives verdicts only, fastest.
     tolerance: how wide those intervals may be, relative to the element's max|J|.
@@ -73,7 +75,7 @@ def check(
 
 def _opened(backend: str, cluster: str | None) -> AbstractContextManager[Backend]:
     if cluster is None:
-        return nullcontext(get_backend(backend))
+        return nullcontext(backend_for_call(backend))
     from meshcert.backends.cluster import ClusterBackend
 
     return ClusterBackend(cluster, backend)
@@ -111,13 +113,16 @@ def run_check(
         one.measures = _measures(mesh, one, options.needed_measures, advance)
 
     summary = summarise(checked, skipped, unchecked)
+    notes += check_notes(mesh, checked, summary, options, backend)
+    # The report holds the batches until its defects are described, but needs no device's copy.
+    judge.uploads.clear()
     return Report(
         valid=summary.valid + summary.accepted == summary.elements and not unchecked,
         backend=backend.name,
         summary=summary,
         blocks=tuple(_block_report(mesh, one) for one in checked),
         defects=worst_defects(mesh, checked, options.max_defects),  # type: ignore[arg-type]
-        notes=(*mesh.notes, *notes, *check_notes(mesh, checked, summary, options, backend)),
+        notes=(*mesh.notes, *notes, *backend_notes(backend)),
         serendipity=options.serendipity,
         gates=tuple(gate(checked, *t, options.max_defects) for t in options.thresholds.items()),
         topology=_topology(mesh, options),

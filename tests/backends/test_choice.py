@@ -10,6 +10,7 @@ from meshcert.backends import probe
 from meshcert.backends.cpu import CpuBackend, instruction_sets
 from meshcert.check import run_check
 from meshcert.options import CheckOptions
+from support.hosted import has_gpu
 
 needs_extension = pytest.mark.skipif(not probe("cpu").backend, reason="the extension was not built")
 
@@ -30,7 +31,7 @@ def test_a_missing_back_end_says_why():
 
 def test_asking_for_cuda_never_falls_back():
     mesh = shaken_grid("tri6", 2)
-    if probe("cuda").backend:
+    if has_gpu():
         assert check(mesh, "cuda").backend == "cuda"
     else:
         with pytest.raises(BackendError, match="cuda back end is not available"):

@@ -1,45 +1,27 @@
 """Arrays from other libraries, on the host and on a device."""
 
-import sys
-
 import numpy as np
 import pytest
 
 from grids import shaken_grid
 from meshcert import Mesh, MeshError, check
-from meshcert.backends import get_backend, probe
-from meshcert.backends.cuda.launcher import CudaBackend
 from meshcert.check import run_check
+from meshcert.device import OnDevice
 from meshcert.options import CheckOptions
-from support.hosted import require_compiler
-from support.hosted.device import HostedCupy
+from support.hosted import hosted_backend
 
 GRID = shaken_grid("hex8", 216, shake=0.5)
+GOOD = shaken_grid("hex8", 216).points
 CELLS = GRID.blocks[0].cells
 
 
-@pytest.fixture
-def hosted(monkeypatch):
-    require_compiler()
-    cupy = HostedCupy()
-    monkeypatch.setitem(sys.modules, "cupy", cupy)
-    return cupy, CudaBackend(cupy)
-
-
-@pytest.fixture(params=["hosted", pytest.param("cuda", marks=pytest.mark.device)])
-def device(request):
-    if request.param == "hosted":
-        return request.getfixturevalue("hosted")
-    if not probe("cuda").backend:
-        pytest.skip("needs a CUDA device")
-    return sys.modules["cupy"], get_backend("cuda")
-
-
-def test_neither_points_nor_cells_cross_the_bus(hosted):
-    cupy, backend = hosted
+def test_neither_points_nor_cells_cross_the_bus(cupy, mock):
     mesh = Mesh(cupy.asarray(GRID.points), {"hex8": cupy.asarray(CELLS)})
-    assert run_check(mesh, CheckOptions(), backend).summary.invalid > 0
-    assert not {GRID.points.shape, CELLS.shape} & {*cupy.uploads, *cupy.downloads}
+    mock.reset()
+    report = run_check(mesh, CheckOptions(max_defects=5), hosted_backend())
+    assert report.summary.invalid > 0
+    sizes = {GRID.points.nbytes, CELLS.nbytes, CELLS.nbytes // 2}
+    assert not sizes & {*mock.log.uploads, *mock.log.downloads}
 
 
 def test_the_report_is_that_of_the_same_arrays_on_the_host(device):
@@ -56,16 +38,91 @@ def test_the_report_is_that_of_the_same_arrays_on_the_host(device):
 
 
 @pytest.mark.parametrize("kind", [np.float64, np.float32])
-def test_points_moved_in_place_are_checked_anew(device, kind):
+@pytest.mark.parametrize("transposed", [False, True])
+def test_points_moved_in_place_are_checked_anew(device, kind, transposed):
     cupy, backend = device
-    good = shaken_grid("hex8", 216).points.astype(kind)
-    points = cupy.asarray(good)
-    mesh = Mesh(points, {"hex8": cupy.asarray(CELLS.astype(np.int32))})
-    for engine in (backend, get_backend("numpy")):
-        for sign, invalid in ((1, 0), (-1, 216)):
-            points.set(good * kind(sign))
-            assert run_check(mesh, CheckOptions(), engine).summary.invalid == invalid
-            assert np.array_equal(mesh.points, good * sign)
+    good = GOOD.astype(kind)
+    stored = good.T.copy() if transposed else good
+    points = cupy.asarray(stored)
+    mesh = Mesh(points.T if transposed else points, {"hex8": CELLS})
+    for sign, invalid in ((1, 0), (-1, 216), (1, 0)):
+        points.set(moved := stored * kind(sign))
+        assert run_check(mesh, CheckOptions(), backend).summary.invalid == invalid
+        assert check(mesh, "numpy").summary.invalid == invalid
+        assert np.array_equal(mesh.points, moved.T if transposed else moved)
+
+
+@pytest.mark.parametrize("kind", [np.int64, np.int32, np.uint16])
+def test_cells_changed_in_place_are_checked_anew(device, kind):
+    cupy, backend = device
+    cells = cupy.asarray(CELLS.astype(kind))
+    mesh = Mesh(GOOD, {"hex8": cells})
+    for order, invalid in ((0, 0), (4, 216)):
+        cells.set(changed := np.roll(CELLS, order, axis=1).astype(kind))
+        assert run_check(mesh, CheckOptions(), backend).summary.invalid == invalid
+        assert check(mesh, "numpy").summary.invalid == invalid
+        assert np.array_equal(mesh.blocks[0].cells, changed)
+
+
+def test_a_change_to_the_host_copy_is_refused(device):
+    mesh = Mesh(device[0].asarray(GOOD), {"hex8": CELLS})
+    with pytest.raises(ValueError, match="read-only"):
+        mesh.points[0] = 1
+
+
+@pytest.mark.parametrize("kind", ["f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4"])
+def test_conversions_are_exact(device, kind):
+    """Random bits, and the least of them: subnormal numbers, which CuPy's own casts flush."""
+    bits = np.random.default_rng(0).integers(0, 256, (300, 4 * int(kind[1])), np.uint8)
+    bits[:4] = np.eye(4, bits.shape[1])
+    given, wide = bits.view(kind), np.float64 if kind[0] == "f" else np.int64
+    array = OnDevice(device[0].asarray(given)[::-1, ::2], wide, "the values")
+    with np.errstate(invalid="ignore"):
+        expected = given[::-1, ::2].astype(wide)
+        assert np.array_equal(array.host, expected, equal_nan=True)
+    assert np.array_equal(array.array.get(), expected, equal_nan=True)
+    rows = np.array([[299, 0], [7, 7]])
+    assert np.array_equal(array[rows], expected[rows], equal_nan=True)
+
+
+@pytest.mark.parametrize("backend_name", ["cuda", "numpy"])
+def test_the_producers_stream_is_awaited_at_each_call(cupy, with_gpu, backend_name):
+    points, stream = cupy.asarray(GOOD), cupy.cuda.Stream(non_blocking=True)
+
+    class Tensor:
+        """As PyTorch's, whose current stream is not CuPy's."""
+
+        __dlpack_device__ = points.__dlpack_device__
+
+        def __dlpack__(self, **options):
+            with stream:
+                return points.__dlpack__(**options)
+
+    mesh = Mesh(Tensor(), {"hex8": CELLS})
+    assert check(mesh, backend_name).valid
+    points.set(moved := -GOOD, stream=stream)
+    assert np.array_equal(points.get(), GOOD), "the copy must still be waiting"
+    assert check(mesh, backend_name).summary.invalid == len(CELLS)
+    assert np.array_equal(mesh.points, moved)
+
+
+def test_the_work_goes_to_the_device_that_holds_the_arrays(cupy, with_gpu):
+    for number in (1, 0):
+        with cupy.cuda.Device(number):
+            arrays = cupy.asarray(GRID.points), {"hex8": cupy.asarray(CELLS)}
+        with_gpu.reset()
+        assert check(Mesh(*arrays), max_defects=0).backend == "cuda"
+        assert with_gpu.log.contexts == {number}
+        assert GRID.points.nbytes not in with_gpu.log.downloads
+        assert cupy.cuda.Device().id == 0
+
+
+def test_points_and_cells_on_two_devices(cupy):
+    with cupy.cuda.Device(1):
+        cells = cupy.asarray(CELLS)
+    mesh = Mesh(cupy.asarray(GRID.points), {"hex8": cells})
+    found = run_check(mesh, CheckOptions(), hosted_backend())
+    assert np.array_equal(found.blocks[0].status, check(GRID, "numpy").blocks[0].status)
 
 
 def test_the_kernels_find_bad_input(device):
@@ -74,8 +131,9 @@ def test_the_kernels_find_bad_input(device):
     points[7, 1] = np.nan
     with pytest.raises(MeshError, match="not finite"):
         run_check(Mesh(cupy.asarray(points), {"hex8": CELLS}), CheckOptions(), backend)
-    with pytest.raises(MeshError, match="missing"):
-        run_check(Mesh(GRID.points, {"hex8": cupy.asarray(CELLS - 1)}), CheckOptions(), backend)
+    for cells in (CELLS - 1, (CELLS - 1).astype(np.int32), CELLS + 1, CELLS + 2**32):
+        with pytest.raises(MeshError, match="missing"):
+            run_check(Mesh(GRID.points, {"hex8": cupy.asarray(cells)}), CheckOptions(), backend)
     with pytest.raises(MeshError, match="must be like int64"):
         Mesh(GRID.points, {"hex8": cupy.asarray(CELLS + 0.5)})
 

@@ -3,27 +3,31 @@ import platform
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
-from meshcert.backends.cuda.compiler import Module
-from support.hosted import require_compiler
-from support.hosted.build import build
-from support.hosted.sanitized import editor
+from meshcert.backends.cuda.passes import passes
+from meshcert.elements import element_type
+from support.hosted.build import build_hooks, build_kernels
+from support.hosted.sanitized import TYPES, editor
 
 LIBRARIES = {"address": "libasan.so", "thread": "libtsan.so"}
 
 
 def run(sanitizer, fault=None):
-    require_compiler()
+    if not (shutil.which("g++") and find_spec("cupy")):
+        pytest.skip("needs g++ and CuPy")
     where = ["g++", f"-print-file-name={LIBRARIES[sanitizer]}"]
     library = subprocess.check_output(where, text=True).strip()
     if not (os.path.isabs(library) and shutil.which("setarch")):
         pytest.skip(f"needs {LIBRARIES[sanitizer]} and setarch")
     # Built here, so that the compiler does not run under the sanitizer.
-    for module in [Module(3)] if fault else [Module(3), Module(2), Module(3, "hex8")]:
-        build(editor(fault)(module.source), sanitizer)
+    build_hooks()
+    for name, coordinates in list(TYPES.items())[: 1 if fault else None]:
+        for one in passes(element_type(name), coordinates, True)[: 1 if fault else None]:
+            build_kernels(editor(fault)(one.module.source), sanitizer)
     settings = {
         "LD_PRELOAD": library,
         "ASAN_OPTIONS": "detect_leaks=0",

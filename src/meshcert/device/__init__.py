@@ -1,5 +1,13 @@
 """Arrays that lie on a GPU, and the GPU itself. CuPy is imported only when one is met."""
 
-from meshcert.device.arrays import HostView, OnDevice, as_given, on_device, one_call, to_host
+from meshcert.device.arrays import (
+    HostView,
+    OnDevice,
+    Result,
+    as_given,
+    on_device,
+    one_call,
+    to_host,
+)
 
-__all__ = ["HostView", "OnDevice", "as_given", "on_device", "one_call", "to_host"]
+__all__ = ["HostView", "OnDevice", "Result", "as_given", "on_device", "one_call", "to_host"]

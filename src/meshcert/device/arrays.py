@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import wraps
+from functools import cache, wraps
 from math import prod
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meshcert.errors import MeshError
+from meshcert.device.gpu import DeviceArray, Gpu, gpu
+from meshcert.errors import BackendError, MeshError
 
 # DLPack's kDLCUDA and kDLCUDAManaged.
 _CUDA_MEMORY = (2, 13)
+_THREADS = 128
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -51,7 +54,7 @@ class OnDevice:
     """The caller's own array, seen as `dtype`. Indexing by rows brings only those to the host."""
 
     def __init__(self, source: Any, dtype: type[np.generic], what: str) -> None:
-        self._source, self._dtype, self._what = source, dtype, what
+        self._source, self._dtype, self._what = source, np.dtype(dtype), what
         self.shape: tuple[int, ...] = self._view().shape
         self.ndim, self.size = len(self.shape), prod(self.shape)
 
@@ -59,20 +62,26 @@ class OnDevice:
         return self.shape[0]
 
     def __getitem__(self, rows: NDArray[np.int64]) -> NDArray[Any]:
-        import cupy
-
-        array = self.array
-        with array.device:
-            found: NDArray[Any] = array[cupy.asarray(rows)].get()
-        return found
+        wanted = np.asarray(rows, np.int64)
+        if wanted.size and not 0 <= wanted.min() <= wanted.max() < len(self):
+            raise MeshError(
+                f"{self._what} have {len(self)} rows, so a row that a cell names is missing"
+            )
+        try:
+            with self.gpu.in_use() as device:
+                chosen = device.upload(wanted.ravel())
+                found = _packed(device, self._view_of_shape(), self._dtype, chosen).get()
+        except BackendError:  # A device that is full, or cannot compile, can still be read.
+            found = self.host[wanted]
+        return np.reshape(found, wanted.shape + self.shape[1:])
 
     @property
-    def device(self) -> int:
-        return int(self._source.__dlpack_device__()[1])
+    def gpu(self) -> Gpu:
+        return gpu(int(self._source.__dlpack_device__()[1]))
 
     @property
-    def array(self) -> Any:
-        """As a contiguous CuPy array, with all that its producer had begun to write."""
+    def array(self) -> DeviceArray:
+        """Contiguous, and with all that its producer had begun to write. int32 stays as it is."""
         return _for_this_call(self._converted)
 
     @property
@@ -80,33 +89,82 @@ class OnDevice:
         """A read-only copy: a change to it would be lost."""
         return _for_this_call(self._fetched)
 
-    def _view(self) -> Any:
-        import cupy
-
-        with cupy.cuda.Device(self.device):
+    def _view(self) -> DeviceArray:
+        with self.gpu.in_use() as device:
             # The producer makes the current stream wait for its own.
-            view = cupy.from_dlpack(self._source)
-        if view.dtype.kind not in np.dtype(self._dtype).kind.replace("i", "iu"):
-            raise MeshError(
-                f"{self._what} on a GPU must be like {np.dtype(self._dtype)}, not {view.dtype}"
-            )
+            view = device.cupy.from_dlpack(self._source)
+        if view.dtype.kind not in self._dtype.kind.replace("i", "iu"):
+            raise MeshError(f"{self._what} on a GPU must be like {self._dtype}, not {view.dtype}")
         return view
 
-    def _converted(self) -> Any:
-        import cupy
-
+    def _view_of_shape(self) -> DeviceArray:
         view = self._view()
         if view.shape != self.shape:
             raise MeshError(f"{self._what} had shape {self.shape}, and now have {view.shape}")
-        with view.device:
-            array = cupy.ascontiguousarray(view, self._dtype)
-            cupy.cuda.get_current_stream().synchronize()
-        return array
+        return view
+
+    def _converted(self) -> DeviceArray:
+        view = self._view_of_shape()
+        if view.flags.c_contiguous and view.dtype in (self._dtype, np.int32):
+            return view
+        with self.gpu.in_use() as device:
+            return _packed(device, view, self._dtype)
 
     def _fetched(self) -> NDArray[Any]:
-        copy: NDArray[Any] = self.array.get()
+        """From the first byte to the last, which takes neither a kernel nor device memory."""
+        view = self._view_of_shape()
+        if not view.size:
+            return np.empty(self.shape, self._dtype)
+        reach = (np.array(self.shape) - 1) * view.strides
+        first, size = int(reach[reach < 0].sum()), int(np.abs(reach).sum()) + view.itemsize
+        with self.gpu.in_use() as device:
+            span = device.cupy.ndarray(size, np.uint8, view.data + first).get()
+        strided: NDArray[Any] = np.ndarray(self.shape, view.dtype, span, -first, view.strides)
+        copy = np.ascontiguousarray(strided, self._dtype)
         copy.flags.writeable = False
         return copy
+
+
+class Result:
+    """Doubles that a kernel wrote. They stay on the GPU until they are first read whole."""
+
+    def __init__(self, device: Gpu, array: DeviceArray) -> None:
+        self.gpu = device
+        # A NumPy array from then on, which frees the device's.
+        self.array = array
+
+    def __getitem__(self, rows: NDArray[np.int64]) -> NDArray[Any]:
+        array = self.array
+        here = isinstance(array, np.ndarray)
+        return (array if here else OnDevice(array, np.float64, "the results"))[rows]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (self.host,)
+
+    @property
+    def host(self) -> NDArray[Any]:
+        if not isinstance(array := self.array, np.ndarray):
+            with self.gpu.in_use():
+                self.array = array.get()
+        return np.asarray(self.array)
+
+
+def _packed(
+    device: Gpu, view: DeviceArray, dtype: np.dtype[Any], rows: DeviceArray | None = None
+) -> DeviceArray:
+    shape = (len(view if rows is None else rows), *view.shape[1:])
+    out = device.empty(shape, dtype, lasting=rows is None)
+    if out.size:
+        place = map(np.int64, (view.data.ptr, view.strides[0], view.strides[-1]))
+        kind = map(np.int32, (ord(view.dtype.kind), view.itemsize))
+        arguments = (*place, *kind, rows, np.int64(prod(shape[1:])), np.int64(out.size), out)
+        device.launch(pack_source(), "pack", -(-out.size // _THREADS), _THREADS, arguments)
+    return out
+
+
+@cache
+def pack_source() -> str:
+    return Path(__file__).with_name("pack.cu").read_text(encoding="utf-8")
 
 
 def on_device(values: Any, dtype: type[np.generic], what: str) -> OnDevice | None:
@@ -123,12 +181,12 @@ def on_device(values: Any, dtype: type[np.generic], what: str) -> OnDevice | Non
 
 
 def as_given(owner: object, name: str) -> Any:
-    """An array of a `Mesh` or `Block` where it lies: a NumPy array, or an `OnDevice`."""
+    """The array behind a `HostView`, where it lies."""
     return vars(owner)[name]
 
 
 class HostView:
-    """Makes an attribute that holds an `OnDevice` read as a host copy."""
+    """Makes an attribute that holds an `OnDevice` or a `Result` read as a host copy."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -141,4 +199,4 @@ class HostView:
 
 
 def to_host(array: Any) -> Any:
-    return array.host if isinstance(array, OnDevice) else array
+    return array.host if isinstance(array, OnDevice | Result) else array

@@ -25,7 +25,6 @@ HEADERS = (
     "componentwise.h",
     "verdict.h",
 )
-SIFT_THREADS = 128
 
 _CONSTANTS: dict[str, int | float] = {
     **{member.name.capitalize(): member.value for member in (*Status, *Counter)},
@@ -43,7 +42,6 @@ _CONSTANTS: dict[str, int | float] = {
     "MaxSplits": rounding.MAX_SPLITS,
     "MaxWeight": float(MAX_WEIGHT),
     "LongestLine": 30,  # A hexahedron of order 10.
-    "SiftThreads": SIFT_THREADS,
 }
 
 
@@ -60,14 +58,6 @@ def host_source() -> str:
     )
     structs = "".join(map(unrolled_struct, UNROLLED_TYPES))
     return f"{shared_source()}{structs}#define MC_FOR_UNROLLED_TYPES(X) {entries}\n"
-
-
-def device_source(coordinates: int, unrolled_type: str | None) -> str:
-    """One CUDA module. Without an unrolled type it serves every type, through its plan."""
-    text = f"{shared_source()}#define MC_COORDINATES {coordinates}\n"
-    if unrolled_type:
-        text += f"{unrolled_struct(unrolled_type)}#define MC_TYPE {struct_name(unrolled_type)}\n"
-    return text + kernel_file("device.cu")
 
 
 def kernel_file(name: str) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.backends import Batch, get_backend, probe
-from meshcert.device import as_given
+from meshcert.backends import Batch, host_backend
+from meshcert.device import as_given, one_call
 from meshcert.elements import ElementType, map_points
 from meshcert.elements.cells import PYRAMID
 from meshcert.mesh import Mesh
@@ -62,6 +62,7 @@ def worst_defects(
     return partial(_described, mesh, worst, limit) if worst else ()
 
 
+@one_call
 @default_float_mode()
 def _described(mesh: Mesh, worst: Sequence[_Worst], limit: int) -> tuple[Defect, ...]:
     from meshcert.diagnosis.strays import Suspects, nodes_at_fault
@@ -89,8 +90,7 @@ def _valid(element: ElementType, nodes: Floats) -> Bools:
         return np.zeros(0, dtype=bool)
     points = np.ascontiguousarray(nodes).reshape(-1, nodes.shape[2])
     batch = Batch(element, points, np.arange(len(points)).reshape(len(nodes), -1), False, 1, 1)
-    backend = probe("cpu").backend or get_backend("numpy")
-    valid: Bools = backend.run(batch, lambda _: None).status == Status.valid
+    valid: Bools = host_backend().run(batch, lambda _: None).status == Status.valid
     return valid
 
 
@@ -112,6 +112,8 @@ def _defects(worst: _Worst) -> list[Defect]:
     for cause, condemned in checked.condemned.items():
         for at in np.flatnonzero(np.isin(rows, condemned)):
             diagnoses[at] = MISPLACED[cause]
+    ratio = as_given(verdicts, "ratio")
+    ratios = {} if ratio is None else dict(zip(rows.tolist(), ratio[rows].tolist(), strict=True))
     defects = []
     for row, (place, point, jacobian), why in zip(rows.tolist(), witnesses, diagnoses, strict=True):
         status = Status(int(verdicts.status[row]))
@@ -125,7 +127,7 @@ def _defects(worst: _Worst) -> list[Defect]:
                 block=worst.position,
                 index=row,
                 part=block.part,
-                jacobian_ratio=None if verdicts.ratio is None else float(verdicts.ratio[row]),
+                jacobian_ratio=ratios.get(row),
                 **vars(why),
             )
         )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.backends import Backend, Batch, Verdicts, certify
+from meshcert.backends import Backend, Batch, Verdicts, certify, reads_device
 from meshcert.device import as_given
 from meshcert.elements import ElementType, jacobian, map_points
 from meshcert.elements.functions import shape_gradients
@@ -88,7 +88,7 @@ class Judge:
     def _points(self, family: Family) -> Floats:
         """Those on a GPU stay there if they need no change."""
         given: Floats = as_given(self.mesh, "points")
-        if self.backend.name == "cuda" and given.shape[1] == family.dimension:
+        if reads_device(self.backend) and given.shape[1] == family.dimension:
             return given
         return in_frame(self.mesh.points, np.zeros(0, np.int64), family.axes, None)[0]
 
@@ -97,7 +97,7 @@ class Judge:
         if turned is not None:
             points, cells = in_frame(self.mesh.points, block.cells, family.axes, turned)
         else:
-            cells = as_given(block, "cells") if self.backend.name == "cuda" else block.cells
+            cells = as_given(block, "cells") if reads_device(self.backend) else block.cells
         batch = Batch(
             block.element(options.serendipity),
             points,

@@ -8,13 +8,16 @@ import sys
 import numpy as np
 
 from meshcert import Mesh
-from meshcert.backends.cuda.launcher import CudaBackend
+from meshcert.backends.cuda.backend import CudaBackend
 from meshcert.backends.numpy import NumpyBackend
 from meshcert.check import run_check
+from meshcert.device.gpu import Gpu
 from meshcert.elements import element_type
 from meshcert.options import CheckOptions
-from support.hosted.device import HostedCupy
+from support.hosted.cupy_over_mock import install
 
+# With their coordinates: whole rows, a surface, a thread an element, and work in global memory.
+TYPES = {"hex27": 3, "quad9": 3, "hex8": 3, "hex216": 3}
 # Faults that a sanitizer must find, to show that it is looking.
 FAULTS = {
     "overrun": (
@@ -49,15 +52,21 @@ def troubled_elements(name, coordinates):
 
 
 def main(sanitizer, fault=None):
-    backend = CudaBackend(HostedCupy(sanitizer=sanitizer, edit=editor(fault)))
-    options = CheckOptions(tolerance=0.05)
-    # Shared memory, a surface, a thread an element, a plane, and work in global memory.
-    for name, coordinates in (("hex27", 3), ("quad9", 3), ("hex8", 3), ("tri10", 2), ("hex216", 3)):
+    _, mock = install()
+    mock.sanitizer, mock.edit = sanitizer, editor(fault)
+    # The sanitizer must see each array's own ends, and not those of a pool.
+    empty = Gpu.empty
+    Gpu.empty = lambda gpu, shape, dtype, lasting=True: empty(gpu, shape, dtype, lasting=True)
+    backend = CudaBackend(trusted=True)
+    for name, coordinates in list(TYPES.items())[: 1 if fault else None]:
         mesh = troubled_elements(name, coordinates)
         if name == "hex216":
             mesh = Mesh(mesh.points, {name: mesh.blocks[0].cells[:2]})
-        found, expected = (run_check(mesh, options, b) for b in (backend, NumpyBackend()))
-        assert found.blocks[0].status.tolist() == expected.blocks[0].status.tolist()
+        expected = run_check(mesh, CheckOptions(bounds=False), NumpyBackend()).blocks[0].status
+        for bounds in (True, False) if name in ("hex27", "hex8") else (True,):
+            found = run_check(mesh, CheckOptions(bounds, tolerance=0.05), backend)
+            assert found.blocks[0].status.tolist() == expected.tolist()
+    assert all(map(mock.log.count, ("sift", "refine", "resolve")))
     print("clean")
 
 

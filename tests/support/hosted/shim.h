@@ -13,6 +13,7 @@
 
 #include <atomic>
 #include <barrier>
+#include <bit>
 #include <functional>
 #include <memory>
 #include <thread>
@@ -21,7 +22,8 @@
 #include <vector>
 
 #define __global__
-#define __launch_bounds__(threads)
+#define __device__
+#define __launch_bounds__(...)
 
 namespace shim {
 
@@ -38,12 +40,13 @@ struct Block {
 
   // Shared memory starts as rubbish on a device too.
   Block(unsigned index, unsigned size, unsigned grid, size_t bytes)
-      : index(index), size(size), grid(grid), shared(bytes / 8, NAN), barrier(size) {}
+      : index(index), size(size), grid(grid), shared((bytes + 7) / 8, std::bit_cast<double>(-1LL)), barrier(size) {}
 };
 
 struct Thread {
   Block* block;
   unsigned index, shuffles;
+  long long cycles;
   int waiting_at;  // the line of a barrier; 0 once the kernel has returned
   void* context[5];
 };
@@ -163,7 +166,8 @@ void describe(void (*)(Parameters...), char* text) {
                     std::is_pointer_v<Parameters>          ? 'p'
                     : std::is_floating_point_v<Parameters> ? 'f'
                                                            : 'i',
-                    sizeof(std::remove_pointer_t<Parameters>))),
+                    sizeof(std::conditional_t<std::is_void_v<std::remove_pointer_t<Parameters>>,
+                                              char, std::remove_pointer_t<Parameters>>))),
    ...);
 }
 
@@ -178,6 +182,9 @@ void describe(void (*)(Parameters...), char* text) {
 #define __shfl_sync(mask, value, lane) shim::shuffle(mask, value, lane, __LINE__)
 #define __shfl_xor_sync(mask, value, bits) \
   shim::shuffle(mask, value, threadIdx.x ^ (bits), __LINE__)
+// Each look at the clock takes a million cycles.
+#define clock64() (shim::self->cycles += 1 << 20)
+#define __longlong_as_double(bits) std::bit_cast<double>(bits)
 #define atomicAdd(address, value) __atomic_fetch_add(address, value, __ATOMIC_RELAXED)
 
 #define SHIM_EXPORT(kernel)                                                                     \

@@ -13,6 +13,7 @@ import numpy as np
 from meshcert.backends import require_known
 from meshcert.backends.cluster.pieces import certify_piece, cut
 from meshcert.errors import BackendError, MeshcertError, OptionError
+from meshcert.mesh import Note
 from meshcert.proof.batch import Advance, Batch, Verdicts
 
 _CONNECT_SECONDS = 10
@@ -49,12 +50,14 @@ class ClusterBackend:
         require_cluster(address)
         self._address, self._backend = address, backend
         self._ran: set[str] = set()
+        self._notes: dict[str, Note] = {}
         self._client: Any = None
 
     def __enter__(self) -> Self:
         from distributed import Client
 
         self._ran.clear()
+        self._notes.clear()
         try:
             self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
@@ -70,6 +73,11 @@ class ClusterBackend:
     def name(self) -> str:
         """With the back ends that have run since it was opened, as in cluster:cpu+cuda."""
         return f"cluster:{'+'.join(sorted(self._ran))}" if self._ran else "cluster"
+
+    @property
+    def notes(self) -> list[Note]:
+        """One of each kind that the workers gave."""
+        return list(self._notes.values())
 
     @property
     def device(self) -> str:
@@ -113,7 +121,7 @@ class ClusterBackend:
                         task.add_done_callback(landed.put)
                     try:
                         task = landed.get(timeout=_POLL_SECONDS)
-                        name, verdicts = task.result(timeout=_NO_WORKER_SECONDS)
+                        name, notes, verdicts = task.result(timeout=_NO_WORKER_SECONDS)
                     except (Empty, TimeoutError) as nothing:
                         if isinstance(nothing, TimeoutError):
                             # Its worker was lost with the result, which is to be computed again.
@@ -123,7 +131,8 @@ class ClusterBackend:
                         self._require_worker_since(attended)
                         yield None
                     else:
-                        self._ran.add(name)
+                        self._ran.update(name.split("+"))
+                        self._notes |= {note.code: note for note in notes}
                         attended = time.monotonic()
                         task.release()
                         yield flying.pop(task), verdicts

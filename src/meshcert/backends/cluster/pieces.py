@@ -1,7 +1,5 @@
 """What travels to a worker, and what the worker does with it."""
 
-import threading
-from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,15 +7,14 @@ from numpy.typing import NDArray
 
 import meshcert
 from meshcert.arrays import Floats, Ints
-from meshcert.backends import Batch, Verdicts, certify, get_backend
+from meshcert.backends import Batch, Verdicts, backend_for_call, backend_notes, certify
 from meshcert.elements.catalogue import Serendipity, element_type
 from meshcert.errors import BackendError
+from meshcert.mesh import Note
 from meshcert.proof.batch import missing_point_error
 
 # Marking the points in use beats sorting them, unless they are this thinly spread.
 _SPARSE = 32
-# The threads of a worker share its GPU, and each would plan for all of its memory.
-_DEVICE = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +62,15 @@ def _renumber(cells: Ints, point_count: int) -> tuple[Ints, NDArray[np.int32]]:
     return used + low, numbers.take(shifted)
 
 
-def certify_piece(piece: Piece, backend: str) -> tuple[str, Verdicts]:
-    """On a worker: the name of its back end, and verdicts of which none is unsettled."""
+def certify_piece(piece: Piece, backend: str) -> tuple[str, tuple[Note, ...], Verdicts]:
+    """On a worker: the name of what ran, its notes, and verdicts of which none is unsettled."""
     if piece.version != meshcert.__version__:
         raise BackendError(
             f"a worker has meshcert {meshcert.__version__}, and this check needs {piece.version}"
         )
-    engine = get_backend(backend)
+    engine = backend_for_call(backend, long_lived=True)
     element, cells = element_type(piece.type, piece.serendipity), piece.cells.astype(np.int64)
     # Dask already runs one piece on each thread of a worker.
     batch = Batch(element, piece.points, cells, piece.bounds, piece.tolerance, piece.threads or 1)
-    with _DEVICE if engine.name == "cuda" else nullcontext():
-        return engine.name, certify(engine, batch)
+    verdicts = certify(engine, batch)
+    return engine.name, backend_notes(engine), verdicts

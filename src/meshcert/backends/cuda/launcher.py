@@ -1,18 +1,20 @@
-"""Moves a batch through the device: two streams, so that one copies while the other computes."""
+"""Moves a batch through the passes: in slices, on two streams, so that one copies or waits for the
+host while the other computes."""
 
 from collections import deque
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import cycle
-from typing import Any, cast
+from collections.abc import Generator
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meshcert.backends.cuda.compiler import OPTIONS, Module, sift_module
-from meshcert.device import OnDevice, to_host
-from meshcert.errors import BackendError, MeshcertError
+from meshcert.backends.cuda.passes import Pass, passes
+from meshcert.backends.cuda.session import Session
+from meshcert.backends.work import operations
+from meshcert.device import HostView, Result, to_host
+from meshcert.device.gpu import DeviceArray, DeviceFullError, Gpu
+from meshcert.errors import BackendError
 from meshcert.proof.batch import (
     FINDING,
     Advance,
@@ -21,242 +23,193 @@ from meshcert.proof.batch import (
     kept_findings,
     missing_point_error,
 )
-from meshcert.proof.plan import Counter, Plan, plan
-from meshcert.proof.sources import SIFT_THREADS
+from meshcert.proof.plan import Counter, Plan
 
-WARP = 32
-# What every device gives a block without being asked for more.
-SHARED_BYTES = 48 * 1024
-_WARPS_A_MULTIPROCESSOR = 16
-# Of the free memory, each of the two streams takes this share for slices and again for scratch.
-# The rest is left for the threads' stacks, which the driver allocates at the first launch.
-_MEMORY_SHARE = 0.15
-_TRAIL_SIZE = 512
-_LONGEST_SLICE = 1 << 20
-_SLICE_COEFFICIENTS = 1 << 26
+# A slice is bounded by its elements, its arithmetic, and the indices that it brings from the host.
+_SLICE_ELEMENTS, _SLICE_OPERATIONS, _SLICE_INDICES = 1 << 20, 1 << 32, 1 << 21
+# A search takes no new element after this many clock cycles: some hundredths of a second.
+_LAUNCH_CYCLES = 1 << 26
+_THREADS_A_MULTIPROCESSOR = 512
+# Of one launch, unless that would leave a multiprocessor idle.
+_SCRATCH_BYTES = 128 << 20
+# The bounds of this many elements or more stay on the device, if they take at most this share of
+# its free memory.
+_LEAST_LEFT, _RESULTS_SHARE = 1 << 16, 0.25
+_BOUND_SHAPES = ((2,), (2,), ())
 
-
-def shared_bytes(tables: Plan) -> int:
-    """For one block; 0 where an element's work does not fit, and goes to the scratch memory."""
-    size = 8 * tables.work_size
-    return size if size <= SHARED_BYTES else 0
+# Yields whenever it has given its stream work, and waits for that work when it is resumed.
+Steps: TypeAlias = Generator[None, None, None]
 
 
-@dataclass(frozen=True, eq=False)
-class _Launch:
-    """What all slices of a batch share. `resident` are the plan's two arrays and the points.
+class DeviceVerdicts(Verdicts):
+    """Verdicts whose bounds may be `Result`s, which come to the host when they are read."""
 
-    `cells` are those of the batch if they lie on the device already, and else None.
-    """
-
-    batch: Batch
-    tables: Plan
-    sift: Any
-    sift_is_unrolled: bool
-    refine: Any
-    resident: tuple[Any, Any, Any]
-    cells: Any
-
-    @property
-    def shared_bytes(self) -> int:
-        return shared_bytes(self.tables)
-
-    @property
-    def scratch_stride(self) -> int:
-        work = 0 if self.shared_bytes else self.tables.work_size
-        return self.tables.scratch_size + work + _TRAIL_SIZE
+    j_min, j_max, ratio = HostView("j_min"), HostView("j_max"), HostView("ratio")  # type: ignore[assignment]
 
 
-class _Stream:
-    """A CUDA stream with its own buffers, on which one slice is under way at a time."""
-
-    def __init__(
-        self, cupy: Any, launch: _Launch, verdicts: Verdicts, size: int, warps: int
-    ) -> None:
-        self._launch, self._verdicts, self._warps = launch, verdicts, warps
-        self._rows = slice(0, 0)
-        self.stream = cupy.cuda.Stream(non_blocking=True)
-        shapes: list[tuple[tuple[int, ...], Any]]
-        staged = size if launch.cells is None else 1
-        shapes = [((staged, launch.tables.nodes), np.int64), ((len(Counter),), np.int32)]
-        shapes += [((size, *array.shape[1:]), array.dtype) for array in verdicts.arrays]
-        self._cells, self._counters, *self._results = (
-            (cupy.empty(shape, dtype), _pinned(cupy, shape, dtype)) for shape, dtype in shapes
-        )
-        self._findings = cupy.empty(size * FINDING.itemsize, np.uint8)
-        self._queue = cupy.empty(size, np.int32)
-        self._scratch = cupy.empty(warps * launch.scratch_stride, np.float64)
-
-    def start(self, rows: slice) -> None:
-        launch, batch = self._launch, self._launch.batch
-        count = rows.stop - rows.start
-        self._rows = rows
-        if launch.cells is None:
-            cells, staged = self._cells[0][:count], self._cells[1][:count]
-            staged[:] = to_host(batch.cells)[rows]
-            cells.set(staged, stream=self.stream)
-        else:
-            cells = launch.cells[rows]
-        self._counters[1][:] = 0
-        status, *bounds = (device for device, _ in self._results)
-        ints, reals, points = launch.resident
-        # CuPy does not check arguments: each has exactly the type of MC_ARGUMENTS.
-        arguments = (
-            *(ints, reals, points, np.int64(points.shape[0]), np.int64(points.shape[1])),
-            *(cells, np.int64(count), np.float64(batch.tolerance if batch.bounds else 0)),
-            *(status, *(bounds or [np.uint64(0)] * 3), self._findings, self._counters[0]),
-            *(self._queue, self._scratch, np.int64(launch.scratch_stride)),
-            np.int32(launch.shared_bytes > 0),
-        )
-        warps = min(self._warps, count)
-        with self.stream:
-            self._counters[0].set(self._counters[1], stream=self.stream)
-            if launch.sift_is_unrolled:
-                launch.sift((-(-count // SIFT_THREADS),), (SIFT_THREADS,), arguments)
-            else:
-                # In shared memory a block needs no scratch, so there can be more blocks.
-                blocks = min(8 * warps, count) if launch.shared_bytes else warps
-                launch.sift((blocks,), (WARP,), arguments, shared_mem=launch.shared_bytes)
-            launch.refine((warps,), (WARP,), arguments, shared_mem=launch.shared_bytes)
-            for device, pinned in self._results:
-                device[:count].get(stream=self.stream, out=pinned[:count], blocking=False)
-            self._counters[0].get(stream=self.stream, out=self._counters[1], blocking=False)
-
-    def finish(self) -> tuple[slice, NDArray[Any]]:
-        """Wait for the slice and store its results; give its rows and findings."""
-        self.stream.synchronize()
-        rows, counters = self._rows, self._counters[1]
-        if counters[Counter.missing]:
-            raise missing_point_error()
-        for whole, (_, pinned) in zip(self._verdicts.arrays, self._results, strict=True):
-            whole[rows] = pinned[: rows.stop - rows.start]
-        findings = np.empty(0, FINDING)
-        if size := int(counters[Counter.findings]) * FINDING.itemsize:
-            findings = self._findings[:size].get(stream=self.stream).view(FINDING)
-            findings = findings[np.argsort(findings["row"])]
-            findings = kept_findings(self._launch.batch, findings, rows.start)
-        self._verdicts.loose += int(counters[Counter.loose])
-        return rows, findings
-
-
-class CudaBackend:
-    """Runs on the device that is current when it is made."""
-
-    name = "cuda"
-
-    def __init__(self, cupy: Any) -> None:
-        self._cupy = cupy
-        self._modules: dict[Module, Any] = {}
-        with self._cuda_errors():
-            self._device = cupy.cuda.Device()
-            properties = cupy.cuda.runtime.getDeviceProperties(self._device.id)
-        self.device: str = properties["name"].decode(errors="replace")
-        self._most_warps = _WARPS_A_MULTIPROCESSOR * int(properties["multiProcessorCount"])
-
-    def run(self, batch: Batch, advance: Advance) -> Verdicts:
-        verdicts = Verdicts.allocate(len(batch.cells), batch.bounds)
-        found = [verdicts.findings]
-        slices = self._slices(batch, verdicts)
-        try:
-            for rows, findings in slices:
-                found.append(findings)
-                advance(rows.stop - rows.start)
-        finally:
-            slices.close()
-        verdicts.findings = np.concatenate(found)
-        return verdicts
-
-    def _slices(
-        self, batch: Batch, verdicts: Verdicts
-    ) -> Generator[tuple[slice, NDArray[Any]], None, None]:
-        count = len(batch.cells)
-        with self._cuda_errors(), self._device:
-            size, streams = self._open_streams(self._prepare(batch), verdicts)
-            busy: deque[_Stream] = deque()
+def prove(session: Session, batch: Batch, advance: Advance) -> Verdicts:
+    """A slice for which the device has no room begins again, at half the length and alone."""
+    run, left = _Run(session, batch), deque([range(len(batch.cells))])
+    size, streams = run.longest_slice, 2
+    busy: deque[tuple[range, Steps]] = deque()
+    try:
+        while any(left) or busy:
+            if any(left) and len(busy) < streams:
+                rows = left.popleft()
+                left.extendleft(filter(None, [rows[size:]]))
+                busy.appendleft((rows[:size], run.steps(slice(rows.start, rows[:size].stop))))
+            rows, steps = busy.popleft()
             try:
-                for start, stream in zip(range(0, count, size), cycle(streams), strict=False):
-                    if len(busy) == len(streams):
-                        yield busy.popleft().finish()
-                    stream.start(slice(start, min(start + size, count)))
-                    busy.append(stream)
-                while busy:
-                    yield busy.popleft().finish()
-            finally:
-                # Their buffers must not go back to the pool while the device still uses them.
-                for stream in streams:
-                    stream.stream.synchronize()
-
-    def _prepare(self, batch: Batch) -> _Launch:
-        coordinates = batch.points.shape[1]
-        tables, first = plan(batch.element, coordinates), sift_module(batch.element, coordinates)
-        if id(batch.points) not in batch.uploads:
-            points = self._if_here(batch.points)
-            if points is None:
-                points = self._upload(to_host(batch.points))
-            batch.uploads[id(batch.points)] = (batch.points, points)
-        ints, reals = self._upload(tables.packed[0]), self._upload(tables.packed[1])
-        return _Launch(
-            batch,
-            tables,
-            self._kernel(first, "sift"),
-            first.unrolled_type is not None,
-            self._kernel(Module(coordinates), "refine"),
-            (ints, reals, batch.uploads[id(batch.points)][1]),
-            self._if_here(batch.cells),
-        )
-
-    def _if_here(self, array: object) -> Any:
-        here = isinstance(array, OnDevice) and array.array.device.id == self._device.id
-        return cast(OnDevice, array).array if here else None
-
-    def _open_streams(self, launch: _Launch, verdicts: Verdicts) -> tuple[int, list[_Stream]]:
-        """The length of a slice, sized to the free memory and halved until it fits."""
-        cupy, count = self._cupy, len(launch.batch.cells)
-        pool = cupy.get_default_memory_pool()
-        share = int(_MEMORY_SHARE * (self._device.mem_info[0] + pool.free_bytes()))
-        results = sum(array[:1].nbytes for array in verdicts.arrays)
-        element_bytes = 8 * launch.tables.nodes + results + FINDING.itemsize + 4
-        longest = min(_LONGEST_SLICE, _SLICE_COEFFICIENTS // launch.tables.coefficients)
-        size = max(min(count, longest, share // element_bytes), 1)
-        warps = max(min(size, self._most_warps, share // (8 * launch.scratch_stride)), 1)
-        while True:
-            try:
-                wanted = range(1 if size >= count else 2)
-                streams = [_Stream(cupy, launch, verdicts, size, warps) for _ in wanted]
-                # Our streams do not wait for the current one, on which these buffers may last
-                # have been used.
-                cupy.cuda.get_current_stream().synchronize()
-                return size, streams
-            except cupy.cuda.memory.OutOfMemoryError:
-                if size == warps == 1:
+                next(steps)
+            except StopIteration:
+                advance(len(rows))
+            except DeviceFullError:
+                if len(rows) == streams == 1 and not busy:
                     raise
-                size, warps = max(size // 2, 1), max(warps // 2, 1)
+                left.appendleft(rows)
+                size, streams = max(len(rows) // 2, 1), 1
+            else:
+                busy.append((rows, steps))
+    finally:
+        for _, steps in busy:
+            steps.close()
+    return run.verdicts()
 
-    def _kernel(self, module: Module, name: str) -> Any:
-        if module not in self._modules:
-            self._modules[module] = self._cupy.RawModule(code=module.source, options=OPTIONS)
-        return self._modules[module].get_function(name)
 
-    def _upload(self, array: NDArray[Any]) -> Any:
-        on_device = self._cupy.empty(array.shape, array.dtype)
-        contiguous = np.ascontiguousarray(array)
-        on_device.set(contiguous)
-        # The copy is asynchronous, and its source may be a temporary.
-        self._cupy.cuda.get_current_stream().synchronize()
-        return on_device
+class _Run:
+    """What the slices of one batch share."""
 
-    @contextmanager
-    def _cuda_errors(self) -> Iterator[None]:
-        """CuPy's errors share no base class, and its kernel cache may raise OSError."""
+    def __init__(self, session: Session, batch: Batch) -> None:
+        self._session, self._batch, self._gpu = session, batch, session.gpu
+        self._passes = passes(batch.element, batch.points.shape[1], batch.bounds)
+        self._points = session.points(batch)
+        self._tables: dict[Plan, list[DeviceArray]] = {}
+        resident = session.resident(batch.cells)
+        self._cells = to_host(batch.cells) if resident is None else resident
+        self._left = self._bounds_to_leave()
+        self._host = Verdicts.allocate(len(batch.cells), batch.bounds and not self._left)
+        self._findings = {-1: self._host.findings}
+
+    @property
+    def longest_slice(self) -> int:
+        tables = self._passes[0].tables
+        size = min(_SLICE_ELEMENTS, _SLICE_OPERATIONS // operations(tables))
+        if isinstance(self._cells, np.ndarray):
+            size = min(size, _SLICE_INDICES // tables.nodes)
+        return max(size, 1)
+
+    def verdicts(self) -> Verdicts:
+        found = self._host
+        found.findings = np.concatenate([self._findings[at] for at in sorted(self._findings)])
+        if not self._left:
+            return found
+        j_min, j_max, ratio = (Result(self._gpu, array) for array in self._left)
+        return DeviceVerdicts(**vars(found) | {"j_min": j_min, "j_max": j_max, "ratio": ratio})
+
+    def steps(self, rows: slice) -> Steps:
+        gpu, batch, count = self._gpu, self._batch, rows.stop - rows.start
+        stream = gpu.cupy.cuda.Stream(non_blocking=True)
         try:
-            yield
-        except MeshcertError:
-            raise
-        except Exception as error:
-            raise BackendError(f"CUDA failed: {error}") from error
+            cells = self._cells[rows]
+            if isinstance(cells, np.ndarray):
+                staged = self._session.staged(cells, len(self._points))
+                cells = gpu.empty(staged.shape, staged.dtype)
+                cells.set(staged, stream=stream)
+            wanted = [array[rows] for array in self._host.arrays]
+            results = [gpu.empty(array.shape, array.dtype) for array in wanted]
+            status, *bounds = results + [array[rows] for array in self._left]
+            part = _Slice(gpu, stream, count)
+            shared = (
+                self._points,
+                *map(np.int64, self._points.shape),
+                cells,
+                np.int32(cells.itemsize),
+                np.float64(batch.tolerance if batch.bounds else 0),
+                status,
+                *(bounds or [None] * 3),
+            )
+            for one in self._passes:
+                if part.open:
+                    yield from part.run(one, (*self._uploaded(one.tables), *shared))
+            for result, array in zip(results, wanted, strict=True):
+                result.get(stream=stream, out=array)
+            self._findings[rows.start] = kept_findings(batch, part.findings(), rows.start)
+            self._host.loose += part.loose
+        finally:
+            # Its arrays must not go back to the pool while the device still uses them.
+            stream.synchronize()
+
+    def _uploaded(self, tables: Plan) -> list[DeviceArray]:
+        if tables not in self._tables:
+            self._tables[tables] = [self._gpu.upload(array) for array in tables.packed]
+        return self._tables[tables]
+
+    def _bounds_to_leave(self) -> list[DeviceArray]:
+        count, gpu = len(self._batch.cells), self._gpu
+        if self._batch.bounds and _LEAST_LEFT <= count <= _RESULTS_SHARE * gpu.free_bytes / 40:
+            with suppress(DeviceFullError):
+                return [gpu.empty((count, *s), np.float64, lasting=True) for s in _BOUND_SHAPES]
+        return []
 
 
-def _pinned(cupy: Any, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    count = int(np.prod(shape))
-    memory = cupy.cuda.alloc_pinned_memory(count * np.dtype(dtype).itemsize)
-    return np.frombuffer(memory, dtype, count).reshape(shape)
+class _Slice:
+    """The elements of a slice that are still open, as they go from pass to pass."""
+
+    def __init__(self, gpu: Gpu, stream: Any, count: int) -> None:
+        self._gpu, self._stream, self.open = gpu, stream, count
+        self._counters = gpu.empty(len(Counter), np.int32)
+        self._counted = gpu.pinned((len(Counter),), np.int32)
+        self._counted[:] = 0
+        self._rows: DeviceArray | None = None
+        self._findings: DeviceArray | None = None
+
+    @property
+    def loose(self) -> int:
+        return int(self._counted[Counter.loose])
+
+    def run(self, one: Pass, arguments: tuple[object, ...]) -> Steps:
+        gpu, stream, counted, count = self._gpu, self._stream, self._counted, self.open
+        blocks, queue, scratch = self._blocks(one), gpu.empty(count, np.int32), None
+        if one.scratch:
+            scratch = gpu.empty(blocks * one.threads // one.team * one.scratch, np.float64)
+            if self._findings is None:
+                self._findings = gpu.empty(count * FINDING.itemsize, np.uint8)
+        arguments += (self._counters, self._rows, np.int32(count), queue, self._findings, scratch)
+        arguments += (np.int64(one.scratch), np.int32(one.shared > 0), np.int64(_LAUNCH_CYCLES))
+        counted[[Counter.queued, Counter.taken]] = 0
+        self._counters.set(counted, stream=stream)
+        try:
+            while (taken := int(counted[Counter.taken])) < count:
+                with stream:
+                    gpu.launch(
+                        one.module.source, one.kernel, blocks, one.threads, arguments, one.shared
+                    )
+                self._counters.get(stream=stream, out=counted, blocking=False)
+                yield
+                stream.synchronize()
+                if counted[Counter.missing]:
+                    raise missing_point_error()
+                if not one.scratch:
+                    break
+                if counted[Counter.taken] <= taken:
+                    raise BackendError(f"{gpu.name} did not run the kernel {one.kernel}")
+        finally:
+            stream.synchronize()
+        self._rows, self.open = queue, int(counted[Counter.queued])
+
+    def findings(self) -> NDArray[Any]:
+        size = int(self._counted[Counter.findings]) * FINDING.itemsize
+        if self._findings is None or not size:
+            return np.empty(0, FINDING)
+        found: NDArray[Any] = self._findings[:size].get(stream=self._stream).view(FINDING)
+        return found[np.argsort(found["row"])]
+
+    def _blocks(self, one: Pass) -> int:
+        """As many as the open elements need. Those that take scratch are all resident at once."""
+        teams = one.threads // one.team
+        needed = -(-self.open // teams)
+        if not one.scratch:
+            return needed
+        resident = self._gpu.multiprocessors * _THREADS_A_MULTIPROCESSOR // one.threads
+        affordable = max(_SCRATCH_BYTES // (8 * teams * one.scratch), self._gpu.multiprocessors)
+        return min(needed, resident, affordable)
