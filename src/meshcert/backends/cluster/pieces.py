@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 import meshcert
 from meshcert.arrays import Floats, Ints
 from meshcert.backends import Batch, Verdicts, backend_for_call, backend_notes, certify
-from meshcert.elements.catalogue import Serendipity, element_type
+from meshcert.elements.catalogue import NodeBasis, Serendipity, element_type
 from meshcert.errors import BackendError
 from meshcert.mesh import Note
 from meshcert.proof.batch import missing_point_error
@@ -24,6 +24,7 @@ class Piece:
     version: str
     type: str
     serendipity: Serendipity
+    basis: NodeBasis
     points: Floats
     cells: NDArray[np.int32]
     bounds: bool
@@ -37,6 +38,7 @@ def cut(batch: Batch, rows: slice) -> Piece:
         version=meshcert.__version__,
         type=batch.element.name,
         serendipity=batch.element.serendipity,
+        basis=batch.element.basis,
         points=batch.points.take(used, axis=0),
         cells=cells,
         bounds=batch.bounds,
@@ -69,7 +71,8 @@ def certify_piece(piece: Piece, backend: str) -> tuple[str, tuple[Note, ...], Ve
             f"a worker has meshcert {meshcert.__version__}, and this check needs {piece.version}"
         )
     engine = backend_for_call(backend, long_lived=True)
-    element, cells = element_type(piece.type, piece.serendipity), piece.cells.astype(np.int64)
+    element = element_type(piece.type, piece.serendipity, piece.basis)
+    cells = piece.cells.astype(np.int64)
     # Dask already runs one piece on each thread of a worker.
     batch = Batch(element, piece.points, cells, piece.bounds, piece.tolerance, piece.threads or 1)
     verdicts = certify(engine, batch)
