@@ -1,6 +1,7 @@
 """Arrays that lie on a GPU, and the GPU itself. CuPy is imported only when one is met."""
 
 from meshcert.device.arrays import (
+    HostDict,
     HostView,
     OnDevice,
     Result,
@@ -10,4 +11,13 @@ from meshcert.device.arrays import (
     to_host,
 )
 
-__all__ = ["HostView", "OnDevice", "Result", "as_given", "on_device", "one_call", "to_host"]
+__all__ = [
+    "HostDict",
+    "HostView",
+    "OnDevice",
+    "Result",
+    "as_given",
+    "on_device",
+    "one_call",
+    "to_host",
+]

@@ -1,6 +1,6 @@
 """Arrays that a caller holds on a GPU, and may change between two calls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
 from functools import cache, wraps
 from math import prod
@@ -196,6 +196,19 @@ class HostView:
 
     def __set__(self, owner: object, value: Any) -> None:
         vars(owner)[self._name] = value
+
+
+class HostDict(dict[str, Any]):
+    """Makes values that are `Result`s read as host arrays, each when it is asked for."""
+
+    def __getitem__(self, key: str) -> Any:
+        return to_host(super().__getitem__(key))
+
+    def __iter__(self) -> Iterator[str]:
+        # Without an iterator of its own, a copy would take the values as they are stored.
+        return super().__iter__()
+
+    get, items, values = Mapping.get, Mapping.items, Mapping.values  # type: ignore[assignment]
 
 
 def to_host(array: Any) -> Any:
