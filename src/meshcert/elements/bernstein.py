@@ -78,7 +78,7 @@ class Basis:
         positions = self.times(other)._positions.astype(np.int32)
         left, right = (np.ravel_multi_index(b.steps.T, positions.shape) for b in (self, other))
         # Row by row: a hexahedron of order 10 has ten million pairs.
-        return np.array([positions.flat[start + right] for start in left])
+        return np.array([positions.flat[start + right] for start in np.ravel(left)])
 
     def evaluate(self, coordinates: Floats) -> Floats:
         """(..., dimension) coordinates to (..., members) values."""

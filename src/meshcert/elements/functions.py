@@ -18,6 +18,8 @@ from meshcert.elements.products import folded_jacobian, rounded_control_matrix, 
 from meshcert.elements.spaces import control_basis
 from meshcert.errors import MeshError
 
+_VALUES_AT_ONCE = 1 << 20
+
 
 def shape_functions(element: ElementType | str, reference: ArrayLike) -> Floats:
     """(..., nodes) values at (..., dimension) reference points."""
@@ -93,8 +95,10 @@ def jacobian(element: ElementType | str, nodes: ArrayLike, reference: ArrayLike)
     """J: (..., points), signed as in `jacobian_coefficients`."""
     element = checkable_type(element)
     x, at = _nodes_and_points(element, nodes, reference)
-    members = jacobian_basis(element).evaluate(_polynomial_coordinates(element, at))
-    return (members @ jacobian_coefficients(element, x)[..., None])[..., 0]
+    basis, coefficients = jacobian_basis(element), jacobian_coefficients(element, x)[..., None]
+    at = _polynomial_coordinates(element, at)
+    parts = np.array_split(at, at.shape[-2] * len(basis) // _VALUES_AT_ONCE + 1, axis=-2)
+    return np.concatenate([(basis.evaluate(part) @ coefficients)[..., 0] for part in parts], -1)
 
 
 def jacobian_coefficients(element: ElementType | str, nodes: ArrayLike) -> Floats:

@@ -38,7 +38,7 @@ def line_points(order: int) -> Decimals:
     with precision():
         x = np.array([Decimal(f"{value:.3f}") for value in start])
         for _ in range(10):
-            lower, upper = 1, x
+            lower, upper = np.ones_like(x), x
             for n in range(1, order):
                 lower, upper = upper, ((2 * n + 1) * x * upper - n * lower) / (n + 1)
             x = x - (x * upper - lower) / ((order + 1) * upper)
@@ -111,11 +111,12 @@ def inverse(matrix: Decimals) -> Decimals:
     return rows[:, size:]
 
 
-def table(matrix: Decimals, balance: Ints) -> Rational:
-    """`matrix` rounded. Entry `balance` of each row makes its sum exactly 1 again.
+def table(matrix: Decimals, balance: Ints | None = None) -> Rational:
+    """`matrix` rounded. Entry `balance` of each row, or its largest, makes the sum exactly 1 again.
 
     So a translation leaves J as it is, and an edge whose nodes coincide has no length.
     """
     whole = np.frompyfunc(round, 1, 1)(matrix * _DENOMINATOR)
+    balance = np.abs(whole).argmax(axis=1) if balance is None else balance
     whole[np.arange(len(whole)), balance] += _DENOMINATOR - whole.sum(axis=1)
     return Rational(whole, _DENOMINATOR)

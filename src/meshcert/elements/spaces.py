@@ -82,7 +82,7 @@ def _fuentes_to_control(element: ElementType) -> Rational:
         for _ in range(3):
             control = np.tensordot(line.numerators, control, axes=(1, 2))
         matrix = control.reshape(len(grid), -1) @ lobatto.inverse(at_nodes) / line.denominator**3
-        return lobatto.table(matrix, np.abs(matrix).argmax(axis=1))
+        return lobatto.table(matrix)
 
 
 def _nodes_to_grid(element: ElementType) -> Rational:
