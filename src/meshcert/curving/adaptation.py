@@ -158,9 +158,8 @@ class _Triangulation:
     def _shapes(self, triangles: Ints) -> Floats:
         """In the metric, 1 for an equilateral triangle, 0 for a flat one, less if inverted."""
         a, b, c = (self.points.take(triangles[..., k], axis=0) for k in range(3))
-        tensors = sum(self._tensors.take(triangles[..., k], axis=0) for k in range(3)) / np.float64(
-            3
-        )
+        one, two, three = (self._tensors.take(triangles[..., k], axis=0) for k in range(3))
+        tensors = (one + two + three) / 3
         squares = squared(tensors, b - a) + squared(tensors, c - b) + squared(tensors, a - c)
         shapes: Floats = 2 * math.sqrt(3) * cross(b - a, c - a) * density(tensors)
         return shapes / np.maximum(squares, 1e-300)

@@ -21,15 +21,14 @@ class Metric:
             return np.zeros((0, 3))
         places = self._loops.origin + self._loops.unit * points
         returned = self._function(places.copy())
+        wanted = "metric must return a 2 × 2 matrix for each row of its points"
         try:
             given = np.asarray(returned).astype(np.float64, casting="same_kind")
-            given = (
-                np.broadcast_to(given, (len(points), 2, 2)) if given.shape[-2:] == (2, 2) else None
-            )
-        except (TypeError, ValueError):
-            given = None
-        if given is None:
-            raise OptionError("metric must return a 2 × 2 matrix for each row of its points")
+            shape, given = given.shape, np.broadcast_to(given, (len(points), 2, 2))
+        except (TypeError, ValueError) as error:
+            raise OptionError(wanted) from error
+        if shape[-2:] != (2, 2):
+            raise OptionError(wanted)
         xx, xy, yx, yy = given.reshape(-1, 4).T
         with np.errstate(all="ignore"):
             sound = (xx > 0) & (xy / xx * yx < yy) & (np.abs(xy - yx) <= 1e-9 * (xx + yy))
