@@ -69,8 +69,7 @@ class OnDevice:
             )
         try:
             with self.gpu.in_use() as device:
-                chosen = device.upload(wanted.ravel())
-                found = _packed(device, self._view_of_shape(), self._dtype, chosen).get()
+                found = _packed(device, self._view_of_shape(), self._dtype, wanted.ravel()).get()
         except BackendError:  # A device that is full, or cannot compile, can still be read.
             found = self.host[wanted]
         return np.reshape(found, wanted.shape + self.shape[1:])
@@ -150,14 +149,15 @@ class Result:
 
 
 def _packed(
-    device: Gpu, view: DeviceArray, dtype: np.dtype[Any], rows: DeviceArray | None = None
+    device: Gpu, view: DeviceArray, dtype: np.dtype[Any], rows: NDArray[np.int64] | None = None
 ) -> DeviceArray:
     shape = (len(view if rows is None else rows), *view.shape[1:])
     out = device.empty(shape, dtype, lasting=rows is None)
     if out.size:
         place = map(np.int64, (view.data.ptr, view.strides[0], view.strides[-1]))
         kind = map(np.int32, (ord(view.dtype.kind), view.itemsize))
-        arguments = (*place, *kind, rows, np.int64(prod(shape[1:])), np.int64(out.size), out)
+        chosen = None if rows is None else device.upload(rows)
+        arguments = (*place, *kind, chosen, np.int64(prod(shape[1:])), np.int64(out.size), out)
         device.launch(pack_source(), "pack", -(-out.size // _THREADS), _THREADS, arguments)
     return out
 

@@ -44,7 +44,7 @@ Steps: TypeAlias = Generator[None, None, None]
 class DeviceVerdicts(Verdicts):
     """Verdicts whose bounds may be `Result`s, which come to the host when they are read."""
 
-    j_min, j_max, ratio = HostView("j_min"), HostView("j_max"), HostView("ratio")  # type: ignore[assignment]
+    j_min, j_max, ratio = HostView("j_min"), HostView("j_max"), HostView("ratio")
 
 
 def prove(session: Session, batch: Batch, advance: Advance) -> Verdicts:
@@ -103,8 +103,9 @@ class _Run:
         found.findings = np.concatenate([self._findings[at] for at in sorted(self._findings)])
         if not self._left:
             return found
-        j_min, j_max, ratio = (Result(self._gpu, array) for array in self._left)
-        return DeviceVerdicts(**vars(found) | {"j_min": j_min, "j_max": j_max, "ratio": ratio})
+        left = DeviceVerdicts(**vars(found))
+        left.j_min, left.j_max, left.ratio = (Result(self._gpu, array) for array in self._left)
+        return left
 
     def steps(self, rows: slice) -> Steps:
         gpu, batch, count = self._gpu, self._batch, rows.stop - rows.start
