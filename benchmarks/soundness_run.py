@@ -26,8 +26,12 @@ COUNTS = {
     4000: "quad8, quad9, line3 in space, tri6 in space, quad4 in space",
     2000: "tri9, tri10, quad12, quad16, quad8 in space, line5 in space",
     1200: "tri12, tri15, tet16, tet20, hex20, hex27, prism15, prism18, pyramid13, pyramid14",
+    1000: "tri6:bezier, quad9:bezier, tet10:bezier, tri10:lobatto, quad16:lobatto",
+    300: "line5:lobatto in space, tet20:lobatto, prism18:bezier, hex27:bezier, pyramid15f",
     200: "tri21, tri28, quad25, tet35, tri10 in space",
     50: "quad49, hex32, hex64, prism40, pyramid30",
+    20: "tri28:lobatto, quad49:lobatto, quad49:bezier, prism40:lobatto, pyramid37f:lobatto",
+    5: "hex64:lobatto, hex64:bezier, tet35:lobatto",
     4: "tet56, tet84, hex125, prism75",
 }
 _AT_ONCE = 1000

@@ -12,15 +12,14 @@ from math import comb, factorial, prod
 import numpy as np
 
 from meshcert import Status, check
-from meshcert.elements import element_type
-from support.verdicts import exact, mesh_of, rotation, seeded, straight, symmetries
+from support.verdicts import exact, mesh_of, rotation, seeded, straight, symmetries, typed
 
 SPLITS = 3000
 
 
 def nearly_invalid(name, number, coordinates=None, seed=0):
     """Elements 2 ** -4 to 2 ** -56 from the edge of validity; some far, thin, tiny or huge."""
-    random, element = seeded("soundness", name, coordinates, seed), element_type(name)
+    random, element = seeded("soundness", name, coordinates, seed), typed(name)
     start = straight(name, coordinates)
     step = random.normal(size=(number, *start.shape))
     # Moving few nodes puts more of the minima inside edges, faces and cells.
@@ -70,7 +69,7 @@ def at_the_edge_of_single(name, number, seed=0):
     The least coefficient is then a value of J, so only the error bound keeps a wrong sign out.
     Some have sizes at which single precision overflows or underflows.
     """
-    random, element, start = seeded("single", name, seed), element_type(name), straight(name)
+    random, element, start = seeded("single", name, seed), typed(name), straight(name)
     noise = random.normal(size=(number, *start.shape)) * 0.01 / element.order**3
     inwards = (start.mean(axis=0) - start[1]) * (np.arange(len(start)) == 1)[:, None]
     exponents = [*range(-66, -24, 2), 28, 29, 30, 31, 40, 43, 63, 64, 127, 128]
@@ -87,7 +86,7 @@ def nearly_straight(name, number, seed=0):
 
     The first edge stays straight, since the kernels guess from it whether an element is.
     """
-    random, element, start = seeded("straight", name, seed), element_type(name), straight(name)
+    random, element, start = seeded("straight", name, seed), typed(name), straight(name)
     vertices, size = len(element.cell.vertices), start.shape[1]
     thickness = 10 ** random.uniform(-15, -3, number)
     flat = start * np.where(np.arange(size) == size - 1, thickness[:, None, None], 1)
@@ -217,7 +216,7 @@ def claims(bottom, top, block, row):
 def numberings(name):
     """The element as it is, then turned: a valley that is oblique on one cube is not on another."""
     yield slice(None)
-    if element_type(name).cell.name in ("tri", "tet", "prism"):
+    if typed(name).cell.name in ("tri", "tet", "prism"):
         yield from [order for order, sign in symmetries(name) if sign > 0][1:]
 
 

@@ -9,16 +9,22 @@ from pathlib import Path
 
 import numpy as np
 
-from meshcert import Mesh, Status
+from meshcert import Block, Mesh, Status
 from meshcert.backends.numpy.backend import coefficients_and_error
 from meshcert.check import run_check
 from meshcert.elements import element_type
 from meshcert.options import CheckOptions
-from support import oracle
+from support import bases, oracle
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "elements.json").read_text())
 CASE_TYPES = list(dict.fromkeys(case["type"] for case in CASES))
 COMMON = ["tri6", "quad4", "quad9", "tet10", "hex8", "hex20", "prism15", "pyramid5", "pyramid14"]
+
+
+def typed(name):
+    """The type of a name such as "hex27" or "quad16:lobatto"."""
+    name, _, basis = name.partition(":")
+    return element_type(name, basis=basis or "equispaced")
 
 
 def cases_of(name):
@@ -32,18 +38,20 @@ def seeded(*labels):
 @cache
 def exact(name, serendipity="symmetric"):
     """The oracle's element. It takes the node order from meshcert; Gmsh vouches for that."""
-    kind = element_type(name)
+    kind = typed(name)
+    if kind.basis != "equispaced" or kind.fuentes:
+        return bases.Element(kind.cell.name, kind.order, kind.lattice, kind.basis)
     return oracle.Element(kind.cell.name, kind.order, kind.lattice, kind.complete, serendipity)
 
 
 def straight(name, coordinates=None):
-    nodes = element_type(name).reference_nodes
+    nodes = typed(name).reference_nodes
     return np.pad(nodes, ((0, 0), (0, (coordinates or max(nodes.shape[1], 2)) - nodes.shape[1])))
 
 
 def shaken(name, count, coordinates=None, strongest=0.6):
     """(count, nodes, coordinates), from nearly straight to tangled. On a grid of 2 ** -20."""
-    nodes, order = straight(name, coordinates), element_type(name).order
+    nodes, order = straight(name, coordinates), typed(name).order
     amplitudes = np.geomspace(strongest / 2 ** (order + 3), strongest, count) / order**2
     noise = seeded(name, count).normal(size=(count, *nodes.shape)) * amplitudes[:, None, None]
     return np.round((nodes + noise) * 2**20) / 2**20
@@ -57,7 +65,7 @@ def rotation(rng, size):
 
 def symmetries(name):
     """(node permutation, sign of its determinant) for each affine map of the cell onto itself."""
-    kind = element_type(name)
+    kind = typed(name)
     lattice, vertices = np.array(kind.lattice), np.array(kind.cell.vertices)
     rows = {node: row for row, node in enumerate(kind.lattice)}
     for origin, *ends in permutations(vertices, kind.dimension + 1):
@@ -71,7 +79,8 @@ def mesh_of(name, nodes):
     """A mesh of (n, nodes, coordinates) elements that share nothing."""
     nodes = np.asarray(nodes, dtype=np.float64)
     cells = np.arange(nodes.shape[0] * nodes.shape[1]).reshape(nodes.shape[:2])
-    return Mesh(nodes.reshape(-1, nodes.shape[2]), {name: cells})
+    block = Block(typed(name).name, cells, basis=typed(name).basis)
+    return Mesh(nodes.reshape(-1, nodes.shape[2]), [block])
 
 
 def checked(backend, name, nodes, **options):
@@ -89,7 +98,7 @@ def assert_overlap(a, b, slack=0):
 
 def rounding_floor(name, nodes):
     """The width that rounding allows: thrice the a-priori error, and a little for bisection."""
-    return 3.5 * coefficients_and_error(element_type(name), np.moveaxis(nodes, 0, -1))[1]
+    return 3.5 * coefficients_and_error(typed(name), np.moveaxis(nodes, 0, -1))[1]
 
 
 def assert_narrow(block, tolerance=1e-3, floor=0):
@@ -159,5 +168,5 @@ def assert_right(backend, name, nodes, serendipity="symmetric"):
 
 def inside_points(name, count):
     """Reference points strictly inside the cell."""
-    vertices = np.array(element_type(name).cell.vertices)
+    vertices = np.array(typed(name).cell.vertices)
     return seeded("inside", name).dirichlet(np.ones(len(vertices)), count) @ vertices
