@@ -124,7 +124,7 @@ class Mesh:
     """Points and elements. Contiguous float64 points and int64 cells are used without a copy.
 
     Arrays on a GPU stay there for the cuda back end, whose kernels then validate them; reading
-    `points` or `cells` gives a copy on the host.
+    `points` or `cells` gives a read-only copy of what they hold then.
 
     points: (n, 2 or 3) coordinates.
     blocks: given as {type name: cells} or as `Block`s.
@@ -197,7 +197,7 @@ class Mesh:
 
     def replace(self, **changes: Any) -> "Mesh":
         """A mesh with some of the constructor's arguments changed."""
-        return replace(self, **changes)
+        return replace(self, **{"points": as_given(self, "points"), **changes})
 
 
 setattr(Block, "cells", HostView("cells"))  # noqa: B010

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Literal, Self, TypeAlias, get_args, get_origin
 
-from meshcert.backends import BACKENDS, Backend, get_backend
+from meshcert.backends import BACKENDS, Backend, backend_for_call
 from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.errors import OptionError
 from meshcert.orientation import Orientation
@@ -134,7 +134,7 @@ class Where(Options):
 
     backend: str = option(
         "auto",
-        "what computes; auto takes the first that works",
+        "what computes; auto weighs the mesh's size and where it lies",
         lambda _, name: name,
         choices=("auto", *BACKENDS),
     )
@@ -144,7 +144,7 @@ class Where(Options):
 
     @property
     def engine(self) -> Backend:
-        return get_backend(self.backend)
+        return backend_for_call(self.backend)
 
 
 @dataclass(frozen=True)

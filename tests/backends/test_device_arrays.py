@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
+import meshcert
 from grids import shaken_grid
 from meshcert import Mesh, MeshError, check
 from meshcert.check import run_check
 from meshcert.device import OnDevice
 from meshcert.options import CheckOptions
+from meshcert.pseudo import solve
 from support.hosted import hosted_backend
 
 GRID = shaken_grid("hex8", 216, shake=0.5)
@@ -62,6 +64,35 @@ def test_cells_changed_in_place_are_checked_anew(device, kind):
         assert run_check(mesh, CheckOptions(), backend).summary.invalid == invalid
         assert check(mesh, "numpy").summary.invalid == invalid
         assert np.array_equal(mesh.blocks[0].cells, changed)
+
+
+def test_a_replaced_mesh_still_follows_the_device(device):
+    points = device[0].asarray(GOOD)
+    mesh = Mesh(points, {"hex8": CELLS}).replace(notes=())
+    points.set(-GOOD)
+    assert not check(mesh, "numpy").valid
+
+
+CALLS = {
+    "check": lambda mesh, _: check(mesh, "numpy", measures=["size"], topology=True),
+    "repair": lambda mesh, _: meshcert.repair(mesh, backend="numpy"),
+    "curve": lambda mesh, _: meshcert.curve(mesh, backend="numpy"),
+    "locate": lambda mesh, _: meshcert.locate(mesh, [[0.5, 0.5]]),
+    "interpolate": lambda mesh, _: meshcert.interpolate(mesh, np.ones(25), [[0.5, 0.5]]),
+    "write": lambda mesh, folder: meshcert.write(folder / "mesh.vtu", mesh),
+    "solve": lambda mesh, _: solve(mesh),
+}
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_each_call_fetches_the_points_once(cupy, mock, tmp_path, call):
+    grid = shaken_grid("quad4", 16)
+    points = grid.points.copy()
+    points[12] += 0.3 * (call == "repair")
+    mesh = Mesh(cupy.asarray(points), {"quad4": cupy.asarray(grid.blocks[0].cells)})
+    for fetches in (1, 2):
+        CALLS[call](mesh, tmp_path)
+        assert mock.log.downloads.count(points.nbytes) == fetches
 
 
 def test_a_change_to_the_host_copy_is_refused(device):

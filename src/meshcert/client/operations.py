@@ -12,6 +12,7 @@ from meshcert.client.errors import ServerError
 from meshcert.client.meshes import from_document, mesh_document
 from meshcert.client.uploads import MeshOrPath
 from meshcert.curving import CurveOptions, TriangulateOptions
+from meshcert.device import one_call
 from meshcert.errors import OptionError
 from meshcert.formats import read
 from meshcert.locate import LocateOptions, Locations
@@ -44,6 +45,7 @@ class Work:
     form: dict[str, bytes] = field(default_factory=dict)
 
 
+@one_call
 def prepare(kind: str, mesh: MeshOrPath, options: dict[str, Any]) -> Work:
     """Raises what is wrong with the options before a byte is sent."""
     if kind not in _OPTIONS:

@@ -14,6 +14,7 @@ from meshcert.curving.options import (
     SizeFunction,
     TriangulateOptions,
 )
+from meshcert.device import one_call
 from meshcert.errors import OptionError
 from meshcert.formats import MeshLike, as_mesh
 from meshcert.mesh import Mesh, Note, require_equispaced
@@ -26,6 +27,7 @@ _MOMENT = 1e-9
 _ATTEMPTS = 12
 
 
+@one_call
 def curve(
     mesh: MeshLike,
     order: int = 2,
@@ -62,6 +64,7 @@ def curve(
     )
 
 
+@one_call
 def triangulate(
     boundary: MeshLike,
     *,

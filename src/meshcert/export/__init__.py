@@ -5,6 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
 
+from meshcert.device import one_call
 from meshcert.errors import OptionError
 from meshcert.formats.core.atomic import replacing
 from meshcert.report import Report
@@ -34,6 +35,7 @@ def write_report(
         write_stream(stream, report, Path(path).suffix.lower(), only_invalid, name)
 
 
+@one_call
 def write_stream(
     stream: BinaryIO, report: Report, suffix: str, only_invalid: bool = False, name: str = ""
 ) -> None:

@@ -4,6 +4,7 @@ import gzip
 import os
 from typing import BinaryIO
 
+from meshcert.device import one_call
 from meshcert.formats.core.difference import Patched, PatchError, require_written
 from meshcert.formats.core.limits import DEFAULT_LIMITS, Budget, Limits
 from meshcert.formats.core.losses import warn
@@ -18,6 +19,7 @@ __all__ = ["SUFFIXES", "PatchError", "patch", "patch_upload"]
 SUFFIXES = {format.name: format.suffixes[0] for format in FORMATS if format.patched}
 
 
+@one_call
 def patch(
     stream: BinaryIO,
     path: str | os.PathLike[str],
@@ -41,6 +43,7 @@ def patch(
     return _patch(stream, File.local(path), mesh, compress, standalone, limits)
 
 
+@one_call
 def patch_upload(
     stream: BinaryIO,
     path: str | os.PathLike[str],

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
+from meshcert.device import one_call
 from meshcert.errors import MeshError, OptionError
 from meshcert.formats.core.atomic import replacing
 from meshcert.formats.core.losses import WriteWarning, listed, warn
@@ -22,6 +23,7 @@ def require_writable(path: str | os.PathLike[str]) -> None:
         raise OptionError(f"cannot write {path}: its name must end in {', '.join(SUFFIXES)}")
 
 
+@one_call
 def write(path: str | os.PathLike[str], mesh: Mesh) -> None:
     """Write a mesh as .msh, .vtu, .mesh or .inp, by the suffix. A failure leaves the old file.
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from meshcert.device import as_given, one_call
 from meshcert.elements import shape_functions
 from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.errors import MeshError
@@ -15,6 +16,7 @@ from meshcert.mesh import with_basis
 _VALUES_AT_ONCE = 1 << 18
 
 
+@one_call
 def interpolate(
     mesh: MeshLike,
     values: ArrayLike,
@@ -32,7 +34,7 @@ def interpolate(
     Returns (points, ...), with NaN for a point outside the mesh.
     """
     mesh = with_basis(as_mesh(mesh), basis)
-    field = _field(values, len(mesh.points))
+    field = _field(values, len(as_given(mesh, "points")))
     found = locate(mesh, points, serendipity=serendipity)
     dtype = np.complex128 if field.dtype.kind == "c" else np.float64
     result = np.full((len(found), *field.shape[1:]), np.nan, dtype=dtype)

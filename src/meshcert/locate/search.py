@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meshcert.arrays import Bools, Floats
+from meshcert.device import one_call
 from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.errors import ElementTypeError, MeshError
 from meshcert.formats import MeshLike, as_mesh
@@ -18,6 +19,7 @@ _OFF_PLANE = 1e-7
 _LARGEST = 1e300
 
 
+@one_call
 def locate(
     mesh: MeshLike,
     points: ArrayLike,

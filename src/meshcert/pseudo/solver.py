@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meshcert.arrays import Floats
+from meshcert.device import one_call
 from meshcert.errors import OptionError
 from meshcert.mesh import Mesh
 from meshcert.pseudo.domain import Domain, Piece, require_conforming
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Field: TypeAlias = ArrayLike | Callable[[Floats], ArrayLike]
 
 
+@one_call
 def assemble(
     mesh: Mesh, *, source: Field = 0.0, coefficient: Field = 1.0, space: str = "pseudo"
 ) -> "tuple[csr_array, Floats]":
@@ -32,6 +34,7 @@ def assemble(
     return _assemble(Domain.of(mesh), source, coefficient, space)
 
 
+@one_call
 def solve(
     mesh: Mesh,
     *,
@@ -55,6 +58,7 @@ def solve(
     return values
 
 
+@one_call
 def error_norms(
     mesh: Mesh, values: ArrayLike, *, exact: Field, gradient: Field, space: str = "pseudo"
 ) -> tuple[float, float]:

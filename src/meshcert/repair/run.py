@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from meshcert.backends import Backend
 from meshcert.check import Progress, run_check
+from meshcert.device import one_call
 from meshcert.elements.catalogue import Serendipity
 from meshcert.formats import MeshLike, as_mesh
 from meshcert.mesh import Mesh, Note
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from meshcert.repair.constraints import Constraints
 
 
+@one_call
 def repair(
     mesh: MeshLike,
     *,
