@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from meshcert.arrays import Floats
 from meshcert.backends import Backend, backend_for_call, backend_notes
-from meshcert.device import one_call
+from meshcert.device import HostDict, Result, as_given, one_call
 from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.errors import MeshError
 from meshcert.formats import MeshLike, as_mesh
@@ -134,14 +134,16 @@ def run_check(
 def _measures(
     mesh: Mesh, one: Checked, names: Sequence[str], advance: Advance
 ) -> dict[str, Floats]:
-    if one.verdicts.ratio is None:
+    ratio = as_given(one.verdicts, "ratio")
+    if ratio is None:
         return {}
     more = {}
     if set(names) - {"jacobian_ratio"}:
         points, cells = in_frame(mesh.points, one.block.cells, one.axes, one.reversed)
         batch = replace(one.batch, points=points, cells=cells)
         more = measure_block(names, batch, one.verdicts, advance)
-    return {"jacobian_ratio": one.verdicts.ratio, **more}
+    measures = {"jacobian_ratio": ratio, **more}
+    return HostDict(measures) if isinstance(ratio, Result) else measures
 
 
 def _topology(mesh: Mesh, options: CheckOptions) -> "tuple[Fault, ...] | None":
@@ -193,8 +195,8 @@ def _block_report(mesh: Mesh, checked: Checked) -> BlockReport:
         basis=block.basis,
         ids=block.ids,
         status=verdicts.status,
-        j_min=verdicts.j_min,
-        j_max=verdicts.j_max,
+        j_min=as_given(verdicts, "j_min"),
+        j_max=as_given(verdicts, "j_max"),
         measures=checked.measures,
         part=block.part,
         source=mesh.blocks.index(block),

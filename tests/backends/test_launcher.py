@@ -1,4 +1,6 @@
+import io
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from meshcert.backends.cuda.selftest import TRIALS
 from meshcert.check import run_check
 from meshcert.device import as_given
 from meshcert.elements import element_type
+from meshcert.export import write_stream
 from meshcert.options import CheckOptions
 from support.hosted import hosted_backend
 
@@ -129,6 +132,28 @@ def test_bounds_stay_on_the_device_until_they_are_read(mock, monkeypatch):
     assert mock.used() - before == 24 * len(found.status)
     for copy in (pickle.loads(pickle.dumps(found)), found):
         assert all(map(np.array_equal, copy.arrays, expected.arrays))
+    assert mock.used() == before
+
+
+@pytest.mark.parametrize("suffix", [".json", ".csv", ".npz", ".vtu"])
+@pytest.mark.parametrize("only_invalid", [False, True])
+def test_a_report_fetches_its_bounds_when_they_are_used(mock, monkeypatch, suffix, only_invalid):
+    def exported(report):
+        stream = io.BytesIO()
+        write_stream(stream, replace(report, seconds=0), suffix, only_invalid)
+        if suffix != ".npz":
+            return stream.getvalue()
+        return {k: v.tolist() for k, v in np.load(io.BytesIO(stream.getvalue())).items()}
+
+    mesh, before = shaken_grid("tri6", 288, shake=0.3), mock.used()
+    expected = hosted_check(mesh)
+    monkeypatch.setattr(launcher, "_LEAST_LEFT", 1)
+    found = hosted_check(mesh)
+    assert found.defects == expected.defects != ()
+    assert mock.used() - before == 40 * 288
+    assert exported(found) == exported(expected)
+    assert found.summary.measures == expected.summary.measures
+    assert isinstance(pickle.loads(pickle.dumps(found)).blocks[0].j_max, np.ndarray)
     assert mock.used() == before
 
 

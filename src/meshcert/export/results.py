@@ -87,7 +87,7 @@ def chosen_elements(block: Block, rows: Ints | slice) -> Block:
 def _subset(block: BlockReport, rows: Ints | slice) -> BlockReport:
     """Each array of a `BlockReport` has a row for each element."""
     arrays: dict[str, Any] = {
-        k: v[rows] for k, v in vars(block).items() if isinstance(v, np.ndarray)
+        k: v[rows] for k in vars(block) if isinstance(v := getattr(block, k), np.ndarray)
     }
     return replace(block, **arrays, measures={k: v[rows] for k, v in block.measures.items()})
 

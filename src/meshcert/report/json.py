@@ -35,12 +35,16 @@ def document(report: Report, *, blocks: bool = True) -> dict[str, Any]:
         "seconds": report.seconds,
         "serendipity": report.serendipity,
         "summary": vars(report.summary) | {"measures": dict(report.summary.measures)},
-        **({"blocks": [dict(vars(block)) for block in report.blocks]} if blocks else {}),
+        **({"blocks": list(map(_members, report.blocks))} if blocks else {}),
         "defects": [asdict(defect) | {"status": defect.status.name} for defect in report.defects],
         "notes": [asdict(note) for note in report.notes],
         "gates": [asdict(gate) for gate in report.gates],
         "topology": None if report.topology is None else list(map(asdict, report.topology)),
     }
+
+
+def _members(block: BlockReport) -> dict[str, Any]:
+    return {name: getattr(block, name) for name in vars(block)} | {"measures": dict(block.measures)}
 
 
 def parse(text: str | bytes) -> Report:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from meshcert.arrays import Bools, Bytes, Floats, Ints
+from meshcert.device import HostView
 from meshcert.elements.catalogue import NodeBasis, Serendipity
 from meshcert.mesh import Mesh, Note
 from meshcert.proof.status import Status
@@ -38,6 +39,11 @@ class BlockReport:
     axes: tuple[int, int] | None = None
     reversed: Bools | None = None
     basis: NodeBasis = "equispaced"
+
+
+# A GPU keeps the bounds of a large block until they are read; `vars` would not fetch them.
+setattr(BlockReport, "j_min", HostView("j_min"))  # noqa: B010
+setattr(BlockReport, "j_max", HostView("j_max"))  # noqa: B010
 
 
 @dataclass(frozen=True)
