@@ -1,6 +1,7 @@
 """Facet matching, against a dictionary of vertex sets."""
 
 from collections import defaultdict
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from grids import shaken_grid
 from meshcert import Mesh, MeshcertError
 from meshcert.elements import element_type
-from meshcert.spatial import grouping
+from meshcert.spatial import grouping, native
 from meshcert.spatial.adjacency import match_facets
 
 
@@ -53,3 +54,24 @@ def test_dimensions_are_not_mixed():
     mesh = Mesh(np.eye(4, 3), {"tet4": [[0, 1, 2, 3]], "tri3": [[0, 1, 2]]})
     with pytest.raises(MeshcertError, match="one dimension"):
         match_facets(mesh.blocks)
+
+
+def test_the_extension_and_numpy_agree_on_any_cells(monkeypatch):
+    """So few nodes that facets collapse, repeat and crowd."""
+    rng = np.random.default_rng(2)
+    for names in (["tet4", "hex8", "prism6", "pyramid5"], ["tri3", "quad8"]):
+        nodes = 9 if len(names) > 2 else 25
+        cells = {
+            name: rng.integers(0, nodes, (40, element_type(name).node_count)) for name in names
+        }
+        blocks, links = Mesh(np.zeros((nodes, 3)), cells).blocks, rng.integers(0, 90, (2, 60))
+        answers = []
+        for extension in (import_module("meshcert._match"), None):
+            monkeypatch.setattr(native, "extension", extension)
+            match = match_facets(blocks)
+            pairs = sorted(zip(match.pairs.tolist(), match.opposed.tolist(), strict=True))
+            crowded = [group.tolist() for group in match.crowded.head(1000)]
+            labels = grouping.components(90, *links).tolist()
+            answers.append((pairs, match.boundary.tolist(), crowded, labels))
+        assert answers[0] == answers[1]
+        assert all(answers[0])

@@ -174,14 +174,45 @@ def two_cubes(offset, parts=(None, None), **options):
     return Mesh(np.vstack([cube, cube + offset]), blocks, **options)
 
 
+def with_a_neighbour(mesh):
+    """One more cube, joined to the side x = 0 of the first."""
+    points = np.vstack([mesh.points, mesh.points[[0, 3, 4, 7]] - [1, 0, 0]])
+    added = Block("hex8", [[16, 0, 3, 17, 18, 4, 7, 19]], [2], part=mesh.blocks[0].part)
+    return mesh.replace(points=points, blocks=[*mesh.blocks, added], node_ids=np.arange(20) + 101)
+
+
 def test_coincident_nodes_fail_unless_a_solver_may_join_them():
     for gap in (0, 1e-7):
-        (fault,) = find_faults(two_cubes([1 + gap, 0, 0], node_ids=np.arange(16) + 101))
+        (fault,) = find_faults(with_a_neighbour(two_cubes([1 + gap, 0, 0])))
         assert (fault.code, fault.severe) == ("coincident-nodes", True)
         assert fault.nodes == ((102, 109), (103, 112), (106, 113), (107, 116))
-    assert counts(two_cubes([1, 0, 0], format="abaqus")) == {"coincident-nodes": (4, False)}
+    deck = with_a_neighbour(two_cubes([1, 0, 0], format="abaqus"))
+    assert counts(deck) == {"coincident-nodes": (4, False)}
     assert counts(two_cubes([1, 0, 0], parts="ab")) == {}
     assert counts(two_cubes([1.01, 0, 0])) == {}
+
+
+def test_discontinuous_output_is_a_warning():
+    (fault,) = find_faults(two_cubes([1, 0, 0]))
+    assert (fault.code, fault.count, fault.severe) == ("coincident-nodes", 4, False)
+    assert "discontinuous output" in fault.message
+
+
+def test_an_unmerged_node_inside_a_curved_shell():
+    mesh = shaken_grid("quad4", 400)
+    points, cells = np.column_stack([mesh.points, mesh.points[:, 0] ** 2]), mesh.blocks[0].cells
+    node, cells[210, 0] = cells[210, 0], len(points)
+    (fault,) = find_faults(Mesh(np.vstack([points, points[node] + 1e-7]), {"quad4": cells}))
+    assert (fault.code, fault.nodes) == ("coincident-nodes", ((node, len(points)),))
+
+
+def test_solids_that_share_only_an_edge_must_agree_on_it():
+    mesh = assembled(box("hex20", 0), box("hex20", [1, 1, 0]))
+    assert counts(mesh) == {}
+    cells = mesh.blocks[1].cells
+    points = np.vstack([mesh.points, mesh.points[cells[0, 10]] + [0, 0, 0.1]])
+    cells[0, 10] = len(mesh.points)
+    assert counts(mesh.replace(points=points)) == {"mismatched-edge-nodes": (1, True)}
 
 
 def test_separate_bodies_may_touch():
@@ -199,6 +230,9 @@ def test_unused_nodes_are_counted_and_listed_up_to_the_limit():
         "severe": False,
         "elements": [],
         "nodes": [[4], [5]],
+        "parts": [],
+        "points": [],
+        "depths": [],
     }
     assert find_faults(mesh, limit=0)[0].count == 5
 
@@ -246,9 +280,7 @@ def test_no_valid_public_mesh_fails(shared):
     answers = json.loads((shared / "meshes" / "expected.json").read_text())
     failed = {}
     for name in (name for name, answer in answers.items() if answer.get("invalid") == 0):
-        mesh = meshcert.read(shared / "meshes" / name)
-        if codes := [fault.code for fault in find_faults(mesh) if fault.severe]:
+        report = meshcert.check(shared / "meshes" / name, bounds=False, topology=True)
+        if codes := [f.code for f in report.topology if f.severe or f.code == "overlap-undecided"]:
             failed[name] = codes
-            # The exception is discontinuous output, in which no node serves two elements.
-            assert np.bincount(np.concatenate([b.cells.ravel() for b in mesh.blocks])).max() == 1
-    assert all(codes == ["coincident-nodes"] for codes in failed.values())
+    assert failed == {}

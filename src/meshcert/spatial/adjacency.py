@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from meshcert.arrays import Bools, Ints
-from meshcert.elements import ElementType, element_type
+from meshcert.elements import ElementType
 from meshcert.elements.symmetry import facets
 from meshcert.errors import MeshError
 from meshcert.mesh import Block
-from meshcert.spatial.grouping import Column, Groups, group_rows
+from meshcert.spatial import native
+from meshcert.spatial.grouping import Column, Groups, components, group_rows
 
 # Stands for a vertex that a facet does not have.
 ABSENT = -1
@@ -36,7 +37,7 @@ class FacetMatch:
 
     @cached_property
     def _firsts(self) -> Ints:
-        counts = [len(block) * len(element_type(block.type).cell.facets) for block in self.blocks]
+        counts = [len(block) * len(block.element().cell.facets) for block in self.blocks]
         return np.cumsum([0, *counts])
 
     def locate(self, numbers: Ints) -> tuple[Ints, Ints, Ints]:
@@ -52,11 +53,17 @@ class FacetMatch:
         firsts: Ints = np.cumsum([0, *map(len, self.blocks)])
         return firsts[block] + row
 
+    def bodies(self, nodes: int) -> Ints:
+        """A label for each of so many nodes, shared by the vertices that elements join."""
+        vertices = [b.cells[:, : len(b.element().cell.vertices)] for b in self.blocks]
+        first = np.concatenate([own[:, 0].repeat(own.shape[1] - 1) for own in vertices])
+        return components(nodes, first, np.concatenate([own[:, 1:].ravel() for own in vertices]))
+
     def vertices(self, number: int) -> Ints:
         """The vertices of one facet, wound outwards."""
         block, row, place = (int(index[0]) for index in self.locate(np.array([number])))
         own = self.blocks[block]
-        return own.cells[row, list(element_type(own.type).cell.facets[place])]
+        return own.cells[row, list(own.element().cell.facets[place])]
 
     def cells(self, numbers: Ints) -> Iterator[tuple[ElementType, Ints, Ints]]:
         """These facets as elements, wound outwards: each type, its facets' numbers and nodes."""
@@ -64,7 +71,7 @@ class FacetMatch:
         found: dict[ElementType, list[tuple[Ints, Ints]]] = {}
         first = 0
         for block in self.blocks:
-            for facet in facets(element_type(block.type)):
+            for facet in facets(block.element()):
                 own = numbers[slice(*np.searchsorted(numbers, [first, first + len(block)]))]
                 if len(own):
                     nodes = block.cells[(own - first)[:, None], facet.nodes]
@@ -79,11 +86,21 @@ def match_facets(blocks: Sequence[Block]) -> FacetMatch:
     dimensions = {block.dimension for block in blocks}
     if len(dimensions) > 1:
         raise MeshError("facets can be matched only among elements of one dimension")
-    cells = [element_type(block.type).cell for block in blocks]
+    cells = [block.element().cell for block in blocks]
     count = sum(len(block) * len(cell.facets) for block, cell in zip(blocks, cells, strict=True))
+    nodes = 1 + max(
+        (int(block.cells.view(np.uint64).max(initial=0)) for block in blocks), default=0
+    )
+    # The extension has a slot for every node, and 32 bits for a number.
+    if (
+        native.extension
+        and dimensions <= {2, 3}
+        and max(nodes, count) < 2**31
+        and nodes < 64 * count
+    ):
+        return _match_natively(blocks, count, nodes)
     width = max((len(facet) for cell in cells for facet in cell.facets), default=1)
-    small = all(block.cells.max(initial=0) < 2**31 for block in blocks)
-    keys = np.full((width, count), ABSENT, dtype=np.int32 if small else np.int64)
+    keys = np.full((width, count), ABSENT, dtype=np.int32 if nodes <= 2**31 else np.int64)
     forward, void = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
     first = 0
     for block, cell in zip(blocks, cells, strict=True):
@@ -109,6 +126,21 @@ def match_facets(blocks: Sequence[Block]) -> FacetMatch:
         boundary=np.sort(groups.members[groups.starts[sizes == 1]]),
         crowded=groups.where(sizes > 2),
     )
+
+
+def _match_natively(blocks: Sequence[Block], count: int, nodes: int) -> FacetMatch:
+    assert native.extension is not None
+    tables = [
+        np.array([(*facet, ABSENT, ABSENT)[:4] for facet in block.element().cell.facets])
+        for block in blocks
+    ]
+    pairs, opposed = np.empty((count // 2, 2), dtype=np.int64), np.empty(count // 2, dtype=bool)
+    work = np.empty((count, 2), dtype=np.uint64)
+    found, boundary, members, sizes = native.extension.match_facets(
+        [block.cells for block in blocks], tables, nodes, work, pairs, opposed
+    )
+    crowded = Groups(members, np.cumsum(sizes) - sizes, sizes).where(sizes > 2)
+    return FacetMatch(tuple(blocks), pairs[:found], opposed[:found], np.sort(boundary), crowded)
 
 
 def facet_key(vertices: Sequence[Column]) -> tuple[list[Column], Bools, Bools]:

@@ -4,15 +4,13 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.spatial.hulls import ElementIndex, Problems
-from meshcert.spatial.newton import newton
+from meshcert.spatial.newton import CLEARLY_INSIDE, newton
 from meshcert.spatial.subdivision import subdivide
 
 _POINTS_AT_ONCE = 1 << 13
 _CANDIDATES_AT_ONCE = 1 << 20
 _CONTROL_POINTS_AT_ONCE = 1 << 16
 _LIKELIEST_TRIES = 3
-# Deeper than this in an element, in units of rounding, a point is on none of its faces.
-_CLEARLY_INSIDE = 16
 _NONE = np.iinfo(np.int64).max
 
 
@@ -84,7 +82,7 @@ class _Search:
             roots, depth = newton(self.index.shape, self._problems(batch), start)
             held = np.flatnonzero(depth >= -1)
             self._record(batch[held], roots.take(held, axis=1))
-            self.certain[self.point[batch[depth > _CLEARLY_INSIDE]]] = True
+            self.certain[self.point[batch[depth > CLEARLY_INSIDE]]] = True
 
     def _record(self, pairs: Ints, roots: Floats) -> None:
         point, element = self.point[pairs], self.element[pairs]

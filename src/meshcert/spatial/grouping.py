@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.arrays import Bools, Ints
+from meshcert.spatial import native
 
 Words = NDArray[np.uint64]
 Column = NDArray[np.integer[Any]]
@@ -110,9 +111,11 @@ def group_rows(columns: Sequence[Column]) -> Groups:
 
 def components(count: int, first: Column, second: Column) -> Ints:
     """A label for each of `count` items, shared by those that the pairs join."""
+    if native.extension is not None:
+        ends = (np.ascontiguousarray(end, dtype=np.int64) for end in (first, second))
+        return np.asarray(native.extension.components(count, *ends))
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
     links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    labels: Ints = connected_components(links, directed=False)[1].astype(np.int64)
-    return labels
+    return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)

@@ -9,6 +9,9 @@ from meshcert.elements.bernstein import basis
 from meshcert.spatial.cell import EPSILON, THIN, Shape, adjugate, combine, from_cube
 from meshcert.spatial.hulls import Problems
 
+# Deeper than this in an element, in units of rounding, a point is on none of its faces.
+CLEARLY_INSIDE = 16
+
 _ITERATIONS = 12
 # How far outside the cell an iterate may go.
 _LEASH = 0.5

@@ -6,84 +6,130 @@ from dataclasses import replace
 import numpy as np
 
 from meshcert.arrays import Bools, Ints
-from meshcert.elements import ElementType, element_type
-from meshcert.elements.cells import TRI
+from meshcert.elements import ElementType
 from meshcert.elements.symmetry import edge_nodes, facets
 from meshcert.mesh import Block
+from meshcert.spatial import native
 from meshcert.spatial.adjacency import ABSENT, FacetMatch
 from meshcert.spatial.grouping import Groups, Words, group_rows, hashed, scrambled
 from meshcert.topology.fault import Fault, Reporter
+from meshcert.topology.patches import blend
+from meshcert.topology.winding import Wound
+
+_ROWS_AT_ONCE = 1 << 13
 
 
 def duplicates(blocks: Sequence[Block]) -> Groups:
     """Sets of elements on the same vertices, counted through the blocks."""
     # Two curved lines may join the same two vertices.
-    widths = [
-        b.cells.shape[1] if b.dimension == 1 else len(element_type(b.type).cell.vertices)
+    vertices = [
+        b.cells if b.dimension == 1 else b.cells[:, : len(b.element().cell.vertices)]
         for b in blocks
     ]
-    keys = np.full((sum(map(len, blocks)), max(widths)), ABSENT, dtype=np.int64)
+    suspects = _maybe_repeated(blocks, [own.shape[1] for own in vertices])
+    keys = np.full((len(suspects), max(own.shape[1] for own in vertices)), ABSENT)
     first = 0
-    for block, width in zip(blocks, widths, strict=True):
-        keys[first : first + len(block), :width] = block.cells[:, :width]
-        first += len(block)
+    for own in vertices:
+        rows = slice(*np.searchsorted(suspects, [first, first + len(own)]))
+        keys[rows, : own.shape[1]] = own[suspects[rows] - first]
+        first += len(own)
     keys.sort(axis=1)
-    repeated = keys[:, 1:] == keys[:, :-1]
-    if repeated.any():
-        keys[:, 1:][repeated] = ABSENT
-        keys.sort(axis=1)
+    keys[:, 1:][keys[:, 1:] == keys[:, :-1]] = ABSENT
+    keys.sort(axis=1)
     groups = group_rows(list(keys.T))
-    return groups.where(groups.sizes > 1)
+    groups = groups.where(groups.sizes > 1)
+    return replace(groups, members=suspects[groups.members])
 
 
-def without_copies(blocks: Sequence[Block], copies: Groups) -> Sequence[Block]:
-    """The blocks with only the first of each set of duplicates."""
-    if not len(copies):
-        return blocks
-    kept = np.ones(sum(map(len, blocks)), dtype=bool)
-    kept[copies.members] = False
-    kept[copies.firsts] = True
-    masks = np.split(kept, np.cumsum([len(block) for block in blocks])[:-1])
-    return [
-        replace(block, cells=block.cells[mask], ids=block.ids[mask], groups={})
-        for block, mask in zip(blocks, masks, strict=True)
-        if mask.any()
-    ]
+def _maybe_repeated(blocks: Sequence[Block], widths: Sequence[int]) -> Ints:
+    """The elements whose set of first nodes has the hash of another's."""
+    if native.extension is None:
+        return np.arange(sum(map(len, blocks)))
+    mark = native.extension.mark_sets
+    marks = np.concatenate([mark(b.cells, n) for b, n in zip(blocks, widths, strict=True)])
+    ordered = np.sort(marks)
+    return np.flatnonzero(np.isin(marks, ordered[1:][ordered[1:] == ordered[:-1]]))
 
 
-def facet_faults(match: FacetMatch, reporter: Reporter, in_space: bool) -> list[Fault]:
+def facet_faults(match: FacetMatch, wound: Wound, reporter: Reporter) -> list[Fault]:
     """Facets of more than two elements, and neighbours that are wound differently."""
-    facet = "face" if match.blocks[0].dimension == 3 else "edge"
+    facet = "face" if wound.dimension == 3 else "edge"
     crowded = match.crowded.head(reporter.limit)
-    why = ", as at a junction of shells." if in_space else ", which must overlap."
+    may_branch = wound.axes is None or wound.is_shell
+    why = ", as at a junction of shells." if may_branch else ", which must overlap."
     faults = reporter.fault(
         "non-manifold",
         len(match.crowded),
         (f"{facet} is", f"{facet}s are", f"shared by more than two elements{why}"),
-        severe=not in_space,
+        severe=not may_branch,
         elements=map(match.elements, crowded),
         nodes=(match.vertices(group[0]) for group in crowded),
     )
-    alike = _by_first(match.pairs[~match.opposed])
-    why = "their normals point to opposite sides" if in_space else "one is mirrored or they overlap"
-    return faults + reporter.fault(
-        "inconsistent-orientation",
-        len(alike),
-        ("pair of neighbours disagrees", "pairs of neighbours disagree", f"on orientation: {why}."),
-        severe=True,
-        elements=map(match.elements, alike),
-        nodes=(match.vertices(pair[0]) for pair in alike),
-    )
+
+    def disagreeing(chosen: Bools, why: str, *, severe: bool) -> list[Fault]:
+        pairs = _by_first(match.pairs[np.flatnonzero(chosen)])
+        return reporter.fault(
+            "inconsistent-orientation",
+            len(pairs),
+            (
+                "pair of neighbours disagrees",
+                "pairs of neighbours disagree",
+                f"on orientation: {why}.",
+            ),
+            severe=severe,
+            elements=map(match.elements, pairs),
+            nodes=(match.vertices(pair[0]) for pair in pairs),
+        )
+
+    facing = "their normals point to opposite sides"
+    if wound.axes is None:
+        strict = not (wound.may_face_either_way or wound.is_shell)
+        return faults + disagreeing(~match.opposed, facing, severe=strict)
+    faults += disagreeing(~match.opposed, "one is mirrored or they overlap", severe=True)
+    if wound.is_shell and wound.turned.any():
+        first, second = wound.turned[match.elements(match.pairs.T.ravel())].reshape(2, -1)
+        faults += disagreeing(match.opposed & (first != second), facing, severe=False)
+    return faults
 
 
 def _by_first(pairs: Ints) -> Ints:
     return pairs[np.argsort(pairs[:, 0], kind="stable")]
 
 
-def edge_node_faults(blocks: Sequence[Block], reporter: Reporter) -> list[Fault]:
-    """Edges whose elements give them different inner nodes, or different numbers of them."""
-    if all(element_type(block.type).order == 1 for block in blocks):
+def inner_node_faults(match: FacetMatch, reporter: Reporter) -> list[Fault]:
+    """Edges and faces to which their elements give different inner nodes."""
+    if all(block.element().order == 1 for block in match.blocks):
         return []
+    if _plainly_alike(match):
+        return []
+    solid = match.blocks[0].dimension == 3
+    return _edge_faults(match.blocks, reporter) + (_face_faults(match, reporter) if solid else [])
+
+
+def _plainly_alike(match: FacetMatch) -> bool:
+    """A quick test for sound meshes: shared facets agree, and so do the edges of the skin."""
+    if native.extension is None or len(match.crowded):
+        return False
+    marks = []
+    for block in match.blocks:
+        own = facets(block.element())
+        marks.append(np.empty((len(own), len(block)), dtype=np.uint64))
+        nodes, weights = [f.nodes for f in own], [_weights(f.element) for f in own]
+        native.extension.mark_facets(block.cells, nodes, weights, marks[-1])
+    mark = marks[0].ravel() if len(marks) == 1 else np.concatenate(marks, axis=None)
+    for start in range(0, len(match.pairs), _ROWS_AT_ONCE):
+        both = mark.take(match.pairs[start : start + _ROWS_AT_ONCE])
+        if (both[:, 0] != both[:, 1]).any():
+            return False
+    # Elements that share only an edge have it on the skin.
+    skin = [Block(face.name, cells, own) for face, own, cells in match.cells(match.boundary)]
+    if not skin or match.blocks[0].dimension == 2:
+        return True
+    low, high, inner, _ = map(np.concatenate, zip(*_edges(skin, None), strict=True))
+    return not group_rows([low, high]).varied(inner).any()
+
+
+def _edge_faults(blocks: Sequence[Block], reporter: Reporter) -> list[Fault]:
     # In the file, an edge whose mid-side node the reader filled in is linear.
     absent = np.zeros(len(reporter.mesh.points), dtype=bool)
     absent[reporter.mesh.filled_nodes] = True
@@ -101,22 +147,26 @@ def edge_node_faults(blocks: Sequence[Block], reporter: Reporter) -> list[Fault]
     )
 
 
-def _edges(blocks: Sequence[Block], absent: Bools) -> Iterator[tuple[Ints, Ints, Words, Ints]]:
+def _edges(
+    blocks: Sequence[Block], absent: Bools | None
+) -> Iterator[tuple[Ints, Ints, Words, Ints]]:
     """Each edge's ends, a hash of its inner nodes from the lower end on, and its element."""
     first = 0
     for block in blocks:
-        for along in edge_nodes(element_type(block.type)):
+        for along in edge_nodes(block.element()):
             nodes = block.cells.T[along]
             rows = np.flatnonzero(nodes[0] != nodes[-1])
             nodes = np.where(nodes[0] < nodes[-1], nodes, nodes[::-1])[:, rows]
-            inner = np.where(absent[nodes[1:-1]], 0, nodes[1:-1] + 1)
+            inner = nodes[1:-1] + 1
+            if absent is not None:
+                inner[absent[nodes[1:-1]]] = 0
             yield nodes[0], nodes[-1], hashed(inner, len(rows)), first + rows
         first += len(block)
 
 
-def face_node_faults(match: FacetMatch, reporter: Reporter) -> list[Fault]:
+def _face_faults(match: FacetMatch, reporter: Reporter) -> list[Fault]:
     """Faces whose two elements give them different inner nodes, or place them differently."""
-    own = [(b, facet) for b in match.blocks for facet in facets(element_type(b.type))]
+    own = [(b, facet) for b in match.blocks for facet in facets(b.element())]
     if not any(len(_inner_weights(facet.element)) for _, facet in own):
         return []
     marks = np.concatenate([_face_marks(f.element, block.cells, f.nodes) for block, f in own])
@@ -131,13 +181,15 @@ def face_node_faults(match: FacetMatch, reporter: Reporter) -> list[Fault]:
     )
 
 
+def _weights(facet: ElementType) -> Words:
+    """(nodes past the vertices, vertices): whole numbers that place each among the vertices."""
+    p, count = facet.order, len(facet.cell.vertices)
+    weights = blend(count, np.array(facet.lattice)[count:] / p) * p ** len(facet.cell.factors)
+    return np.ascontiguousarray(np.rint(weights), dtype=np.uint64)
+
+
 def _inner_weights(face: ElementType) -> Words:
-    """(inner nodes, vertices): whole-number weights that place each node among the vertices."""
-    p = face.order
-    x, y = np.array(face.lattice, dtype=np.uint64)[len(face.cell.vertices) * p :].T
-    if face.cell is TRI:
-        return np.column_stack([p - x - y, x, y])
-    return np.column_stack([(p - x) * (p - y), x * (p - y), x * y, (p - x) * y])
+    return _weights(face)[len(face.cell.vertices) * (face.order - 1) :]
 
 
 def _face_marks(face: ElementType, cells: Ints, nodes: Ints) -> Words:

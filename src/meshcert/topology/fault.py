@@ -1,7 +1,7 @@
 """A fault of conformity, and the file's names for what it involves."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -18,6 +18,9 @@ class Fault:
     count: how many cases there are.
     severe: whether it fails a check. The others may well be meant.
     elements, nodes: the first cases, in the file's ids. Where both are given they run in step.
+    parts: the part or instance of each of those elements, if the mesh has any.
+    points, depths: for each case of overlap, a point inside both elements, and the diameter of the
+        ball round it that both hold.
     """
 
     code: str
@@ -26,6 +29,9 @@ class Fault:
     severe: bool
     elements: tuple[tuple[int, ...], ...] = ()
     nodes: tuple[tuple[int, ...], ...] = ()
+    parts: tuple[tuple[str | None, ...], ...] = ()
+    points: tuple[tuple[float, ...], ...] = ()
+    depths: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +56,23 @@ class Reporter:
         if not count:
             return []
         one, several, end = wording
-        ids = np.concatenate([np.zeros(0, dtype=np.int64), *(b.ids for b in self.blocks)])
         message = f"{count} {one if count == 1 else several} {end}"
-        named = self._named(elements, ids), self._named(nodes, self.mesh.node_ids)
-        return [Fault(code, message, int(count), severe, *named)]
+        ids = self.mesh.node_ids
+        named = (rows if ids is None else ids[rows] for rows in islice(nodes, self.limit))
+        fault = self.about(Fault(code, message, int(count), severe), elements)
+        return [replace(fault, nodes=tuple(tuple(own.tolist()) for own in named))]
 
-    def _named(self, cases: Iterable[Ints], ids: Ints | None) -> tuple[tuple[int, ...], ...]:
-        first = islice(cases, self.limit)
-        return tuple(tuple((rows if ids is None else ids[rows]).tolist()) for rows in first)
+    def about(self, fault: Fault, elements: Iterable[Ints]) -> Fault:
+        """The fault with its first cases named."""
+        cases = list(islice(elements, self.limit))
+        if not cases:
+            return fault
+        ids = np.concatenate([block.ids for block in self.blocks])
+        fault = replace(fault, elements=tuple(tuple(ids[rows].tolist()) for rows in cases))
+        if all(block.part is None for block in self.blocks):
+            return fault
+        ends = np.cumsum([len(block) for block in self.blocks])
+        owners = (np.searchsorted(ends, rows, side="right") for rows in cases)
+        return replace(
+            fault, parts=tuple(tuple(self.blocks[b].part for b in own) for own in owners)
+        )

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.elements import ElementType, control_points, element_type, jacobian_matrix, map_points
+from meshcert.elements import ElementType, control_points, jacobian_matrix, map_points
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import TRI
 from meshcert.mesh import Block
 from meshcert.spatial.adjacency import FacetMatch
 from meshcert.spatial.grouping import Groups, components, group_rows
+from meshcert.topology.region import defined
 
 # Distances are relative to the shortest edge nearby, so that a thin layer is not taken for a fault.
 _SAME_POINT = 1e-4
@@ -21,17 +22,20 @@ _ON_FACET = 1e-3
 _FACETS_AT_ONCE = 1 << 13
 _PAIRS_AT_ONCE = 1 << 18
 _NEWTON_STEPS = 8
+# No longer than 1, and along no line of a grid.
+_SKEW_DIRECTIONS = np.array([[0.7071, 0.3183, 0.5772], [-0.3679, 0.6931, 0.6180]]) * (np.pi / 3.2)
 
 
-def shortest_edges(points: Floats, blocks: Sequence[Block], wanted: Bools) -> Floats:
+def _shortest_edges(points: Floats, blocks: Sequence[Block], wanted: Bools) -> Floats:
     """For each wanted point, the shortest edge of its elements; collapsed edges do not count."""
     shortest = np.full(len(points), np.inf)
     for block in blocks:
-        cells = block.cells[wanted[block.cells].any(axis=1)]
+        places = np.flatnonzero(wanted[block.cells]) // block.cells.shape[1]
+        cells = block.cells[places[np.diff(places, prepend=-1) > 0]]
         lengths = np.array(
             [
                 _length(points[cells[:, a]] - points[cells[:, b]])
-                for a, b in element_type(block.type).cell.edges
+                for a, b in block.element().cell.edges
             ]
         )
         lengths[lengths <= 1e-13 * lengths.max(axis=0)] = np.inf
@@ -41,8 +45,12 @@ def shortest_edges(points: Floats, blocks: Sequence[Block], wanted: Bools) -> Fl
     return np.where(np.isfinite(shortest), shortest, 0)
 
 
-def coincident_nodes(points: Floats, rows: Ints, scale: Floats, part: Ints) -> Groups:
-    """Sets of the given points that are at one place and in one part."""
+def coincident_nodes(points: Floats, blocks: Sequence[Block], among: Bools, part: Ints) -> Groups:
+    """Sets of the chosen points that are at one place and in one part."""
+    rows = _in_a_crowd(points, blocks, np.flatnonzero(among))
+    if not len(rows):
+        return Groups(rows, rows, rows)
+    scale = _shortest_edges(points, blocks, np.bincount(rows, minlength=len(points)) > 0)
     # Exact copies go first: a search tree cannot split them. Adding 0 turns -0 into 0.
     exact = group_rows(list((points[rows] + 0.0).view(np.int64).T))
     distinct = rows[exact.firsts]
@@ -59,20 +67,57 @@ def coincident_nodes(points: Floats, rows: Ints, scale: Floats, part: Ints) -> G
     return Groups(rows[groups.members], groups.starts, groups.sizes)
 
 
-def hanging_nodes(points: Floats, match: FacetMatch, scale: Floats) -> tuple[Ints, Ints]:
-    """Vertices of the boundary that lie on another boundary facet, and those facets."""
-    boundary = list(match.cells(match.boundary))
-    found = [np.zeros((2, 0), dtype=np.int64)]
-    if boundary:
-        corners = [cells[:, : len(face.cell.vertices)].ravel() for face, _, cells in boundary]
-        vertices = np.flatnonzero(np.bincount(np.concatenate(corners)))
-        tree = _tree(points[vertices])
+def _in_a_crowd(points: Floats, blocks: Sequence[Block], rows: Ints) -> Ints:
+    """Leaves out most points that are alone: seen along some direction, no other is near them."""
+    if len(rows) < len(points) // 2:
+        return rows
+    reach = np.zeros(len(points))
+    for block in blocks:
+        vertices = points.take(block.cells[:, : len(block.element().cell.vertices)].T, 0)
+        extent = vertices.max(axis=0) - vertices.min(axis=0)
+        reach[block.cells] = _SAME_POINT * _length(extent)[:, None]
+    for direction in _SKEW_DIRECTIONS[:, : points.shape[1]]:
+        along = points.take(rows, axis=0) @ direction
+        order = np.argsort(along)
+        gaps = np.diff(along[order], prepend=-np.inf, append=np.inf)
+        rows = rows[order]
+        noise = 1e-14 * np.abs(along).max(initial=0)
+        rows = rows[np.minimum(gaps[1:], gaps[:-1]) <= reach[rows] + noise]
+    return np.sort(rows)
+
+
+def balls_that_meet(hulls: Floats) -> Ints:
+    """(n, 2) pairs of (hulls, points, coordinates) whose balls and boxes nearly meet."""
+    found = [np.zeros((0, 2), dtype=np.int64)]
+    if len(hulls):
+        low, high = hulls.min(axis=1), hulls.max(axis=1)
+        centre, radius = (low + high) / 2, _length(high - low) * (0.5 + _ON_FACET)
+        slack = _ON_FACET * radius[:, None]
+        low, high = low - slack, high + slack
+        # Each pair is found from its larger member.
+        rank = np.argsort(np.argsort(radius))
+        for one, other in _within(_tree(centre), centre, 2 * radius):
+            meet = ((low[one] <= high[other]) & (low[other] <= high[one])).all(axis=1)
+            found.append(np.column_stack([one, other])[meet & (rank[one] > rank[other])])
+    return np.vstack(found)
+
+
+def hanging_nodes(
+    points: Floats, blocks: Sequence[Block], match: FacetMatch, among: Ints
+) -> tuple[Ints, Ints]:
+    """Vertices of these facets that lie on another of them, and that other."""
+    if not len(among):
+        return among, among
+    boundary = list(match.cells(among))
+    is_vertex = np.zeros(len(points), dtype=bool)
+    for face, _, cells in boundary:
+        is_vertex[cells[:, : len(face.cell.vertices)]] = True
+    vertices, scale = np.flatnonzero(is_vertex), _shortest_edges(points, blocks, is_vertex)
+    tree, found = _tree(points[vertices]), [np.zeros((2, 0), dtype=np.int64)]
     for face, numbers, cells in boundary:
-        # A reduced triangle with no agreed inside is taken as Gmsh defines it.
-        face = element_type(face.name, "gmsh") if face.refusal else face
         for first in range(0, len(cells), _FACETS_AT_ONCE):
             own = cells[first : first + _FACETS_AT_ONCE]
-            for node, row in _nodes_on(face, own, points, scale, tree, vertices):
+            for node, row in _nodes_on(defined(face), own, points, scale, tree, vertices):
                 found.append(np.stack([node, numbers[first + row]]))
     node, facet = np.hstack(found)
     foreign = ~_in_own_element(match, node, facet)
@@ -157,7 +202,7 @@ def _in_own_element(match: FacetMatch, node: Ints, facet: Ints) -> Bools:
     found = np.zeros(len(node), dtype=bool)
     for index in np.unique(block).tolist():
         own, chosen = match.blocks[index], block == index
-        corners = own.cells[row[chosen], : len(element_type(own.type).cell.vertices)]
+        corners = own.cells[row[chosen], : len(own.element().cell.vertices)]
         found[chosen] = (corners == node[chosen, None]).any(axis=1)
     return found
 

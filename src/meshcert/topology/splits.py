@@ -29,7 +29,8 @@ def split_faults(match: FacetMatch, reporter: Reporter, hanging: Ints) -> list[F
     if not triangles.size:
         return []
 
-    halves = np.array([_find(triangles, quads[list(three)]) for three in combinations(range(4), 3)])
+    threes = np.hstack([quads[list(three)] for three in combinations(range(4), 3)])
+    halves = _find(triangles, threes).reshape(4, -1)
     split = np.flatnonzero((halves >= 0).any(axis=0))
     faults = reporter.fault(
         "split-face",
@@ -62,6 +63,8 @@ def split_faults(match: FacetMatch, reporter: Reporter, hanging: Ints) -> list[F
 
 def _find(triangles: Ints, wanted: Ints) -> Ints:
     """The triangle that has each (3, n) set of sorted vertices, or -1."""
+    if not wanted.size:
+        return np.zeros(0, dtype=np.int64)
     count = triangles.shape[1]
     groups = group_rows(list(np.hstack([triangles[:3], wanted])))
     first = groups.spread(groups.firsts)[count:]
@@ -77,7 +80,7 @@ def _tetrahedra(triangles: Ints) -> tuple[Ints, Ints]:
     abc = np.concatenate(found)
     abd = np.concatenate([rows + n for n, rows in enumerate(found, start=1)])
     vertices = np.array([a[abc], b[abc], c[abc], c[abd]])
-    acd, bcd = _find(triangles, vertices[[0, 2, 3]]), _find(triangles, vertices[1:])
+    acd, bcd = _find(triangles, np.hstack([vertices[[0, 2, 3]], vertices[1:]])).reshape(2, -1)
     closed = (acd >= 0) & (bcd >= 0)
     return vertices.T[closed], np.column_stack([order[abc], order[abd], acd, bcd])[closed]
 
