@@ -116,16 +116,17 @@ def run_check(
     notes += check_notes(mesh, checked, summary, options, backend)
     # The report holds the batches until its defects are described, but needs no device's copy.
     judge.uploads.clear()
+    results = tuple(_block_report(mesh, one) for one in checked)
     return Report(
         valid=summary.valid + summary.accepted == summary.elements and not unchecked,
         backend=backend.name,
         summary=summary,
-        blocks=tuple(_block_report(mesh, one) for one in checked),
+        blocks=results,
         defects=worst_defects(mesh, checked, options.max_defects),  # type: ignore[arg-type]
         notes=(*mesh.notes, *notes, *backend_notes(backend)),
         serendipity=options.serendipity,
         gates=tuple(gate(checked, *t, options.max_defects) for t in options.thresholds.items()),
-        topology=_topology(mesh, options),
+        topology=_topology(mesh, results, options),
         seconds=time.perf_counter() - started,
         mesh=mesh,
     )
@@ -146,12 +147,20 @@ def _measures(
     return HostDict(measures) if isinstance(ratio, Result) else measures
 
 
-def _topology(mesh: Mesh, options: CheckOptions) -> "tuple[Fault, ...] | None":
+def _topology(
+    mesh: Mesh, results: Sequence[BlockReport], options: CheckOptions
+) -> "tuple[Fault, ...] | None":
     if not options.topology:
         return None
     from meshcert.topology import find_faults
 
-    return find_faults(mesh, options.max_defects)
+    return find_faults(
+        mesh,
+        options.max_defects,
+        results,
+        serendipity=options.serendipity,
+        orientation=options.orientation,
+    )
 
 
 def _select(

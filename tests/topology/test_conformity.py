@@ -12,7 +12,7 @@ from meshcert import Mesh
 from meshcert.elements import element_type, map_points
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.symmetry import mirror
-from meshcert.mesh import Block
+from meshcert.mesh import Block, Solver
 from meshcert.topology import find_faults
 
 SHAPES = ["tri3", "quad9", "tri10", "tet4", "tet20", "hex20", "hex64", "prism18"]
@@ -213,6 +213,40 @@ def test_solids_that_share_only_an_edge_must_agree_on_it():
     points = np.vstack([mesh.points, mesh.points[cells[0, 10]] + [0, 0, 0.1]])
     cells[0, 10] = len(mesh.points)
     assert counts(mesh.replace(points=points)) == {"mismatched-edge-nodes": (1, True)}
+
+
+def windings(mesh, **options):
+    report = meshcert.check(mesh, topology=True, **options)
+    return report.passed, [(fault.code, fault.count, fault.severe) for fault in report.topology]
+
+
+def partly_mirrored(name, place=lambda x: x, role=None, **options):
+    """The first element, which is in a corner of the grid, is mirrored."""
+    mesh = shaken_grid(name, 30)
+    cells = mesh.blocks[0].cells
+    cells[0] = cells[0, mirror(element_type(name))]
+    block = Block(name, cells, np.arange(len(cells)), role=role)
+    return Mesh(place(mesh.points), [block], **options)
+
+
+@pytest.mark.parametrize("name", ["quad9", "hex20"])
+def test_a_mirrored_element_that_the_check_takes_is_no_fault(name):
+    assert windings(partly_mirrored(name), orientation="mixed") == (True, [])
+    assert windings(partly_mirrored(name, solver=Solver(either_winding=True))) == (True, [])
+    passed, faults = windings(partly_mirrored(name))
+    assert not passed
+    assert faults[0] == ("inconsistent-orientation", element_type(name).dimension, True)
+
+
+@pytest.mark.parametrize("height", [0, 0.5], ids=["flat", "curved"])
+def test_shells_that_face_either_way_are_a_warning(height):
+    def place(x):
+        return np.column_stack([x, height * x[:, 0] ** 2])
+
+    warned = True, [("inconsistent-orientation", 2, False)]
+    assert windings(partly_mirrored("quad9", place, role="shell")) == warned
+    assert not windings(partly_mirrored("quad9", place))[0]
+    assert windings(partly_mirrored("quad9", place), orientation="mixed")[0]
 
 
 def test_separate_bodies_may_touch():

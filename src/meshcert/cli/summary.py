@@ -89,8 +89,14 @@ def _topology(report: Report) -> list[str]:
     lines = []
     for fault in report.topology:
         examples = ["/".join(map(str, ids)) for ids in fault.elements or fault.nodes]
-        some = _some(examples, "elements" if fault.elements else "nodes")
+        some = "" if fault.depths else _some(examples, "elements" if fault.elements else "nodes")
         lines.append(f"topology {'fault' if fault.severe else 'warning'}: {fault.message}{some}")
+        for case, depth in enumerate(fault.depths[:_EXAMPLES_SHOWN]):
+            parts = fault.parts[case] if fault.parts else (None, None)
+            pair = zip(parts, fault.elements[case], strict=True)
+            names = " and ".join(f"{printable(part)}.{n}" if part else str(n) for part, n in pair)
+            point = ", ".join(_number(x, 9) for x in fault.points[case])
+            lines.append(f"  elements {names} both hold ({point}), depth {depth:.3g}")
     return lines or ["topology: no fault"]
 
 
