@@ -3,6 +3,7 @@ import pytest
 from meshcert.backends import Probe, host_backend
 from meshcert.backends.cuda.backend import CudaBackend
 from meshcert.cli import benchmark, main
+from support.hosted import real_backend
 
 
 @pytest.fixture(autouse=True)
@@ -36,6 +37,20 @@ def test_a_right_device_is_verified_and_timed(with_gpu, monkeypatch, capsys):
     assert [len(row) for row in table(out)] == [7] * 3
     assert main(["doctor"]) == 0
     assert capsys.readouterr().out.endswith(f"else {host_backend().name}\n")
+
+
+@pytest.mark.device
+def test_a_real_device_passes_the_self_test_and_agrees_with_the_cpu(capsys):
+    real_backend()
+    assert main(["doctor", "--benchmark"]) == 0
+    assert "Every kernel passed the self-test" in capsys.readouterr().out
+
+
+def test_device_tests_fail_where_a_gpu_cannot_be_used(monkeypatch):
+    monkeypatch.setattr("support.hosted.has_gpu", lambda: 1)
+    monkeypatch.setattr("support.hosted.probe", lambda _: Probe(None, "no headers"))
+    with pytest.raises(pytest.fail.Exception, match="no headers"):
+        real_backend()
 
 
 def test_a_device_that_goes_wrong_on_large_meshes_fails(with_gpu, monkeypatch, capsys):

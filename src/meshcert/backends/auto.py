@@ -24,7 +24,7 @@ _Result = TypeVar("_Result")
 
 
 class AutoBackend:
-    """For one call. Once the GPU has run it keeps the rest of the work; once it fails, none.
+    """For one call. Once the GPU has failed, it gets no more work.
 
     A `long_lived` process gets back what starting the GPU costs, so that is not counted.
     """
@@ -77,7 +77,7 @@ class AutoBackend:
 
     def _suits_gpu(self, batch: Batch) -> bool:
         arrays: tuple[object, ...] = (batch.points, batch.cells)
-        if "cuda" in self._ran or any(isinstance(array, OnDevice) for array in arrays):
+        if id(batch.points) in batch.uploads or any(isinstance(a, OnDevice) for a in arrays):
             return True
         cores = (batch.threads or usable_cores()) if self._host.name == "cpu" else 1
         work = len(batch.cells) * operations(plan(batch.element, batch.points.shape[1]))

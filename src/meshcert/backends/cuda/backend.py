@@ -22,7 +22,7 @@ class CudaBackend:
     name = "cuda"
 
     def __init__(self, trusted: bool = False) -> None:
-        self._trusted = trusted
+        self.trusted = trusted
         self._passed: set[tuple[Gpu, ElementType, int]] = set()
 
     @property
@@ -40,7 +40,7 @@ class CudaBackend:
 
     def run(self, batch: Batch, advance: Advance) -> Verdicts:
         with self.session(batch) as session:
-            if not self._trusted:
+            if not self.trusted:
                 self._require_right(session, batch.element, batch.points.shape[1])
             return prove(session, batch, advance)
 
