@@ -6,19 +6,17 @@ from pathlib import Path
 import httpx
 import pytest
 
-from meshcert.backends import get_backend, probe
+from meshcert.backends import get_backend
 from support.serving import serve
 
 
 @pytest.fixture(params=["numpy", "cpu", "hosted", pytest.param("cuda", marks=pytest.mark.device)])
 def backend(request):
     """Each back end. "hosted" runs the CUDA kernels on the host, slowly: keep its batches small."""
-    if request.param == "hosted":
-        from support.hosted import hosted_backend
+    if request.param in ("hosted", "cuda"):
+        from support.hosted import hosted_backend, real_backend
 
-        return hosted_backend()
-    if request.param == "cuda" and probe("cuda").backend is None:
-        pytest.skip(f"needs a CUDA device: {probe('cuda').problem}")
+        return hosted_backend() if request.param == "hosted" else real_backend()
     return get_backend(request.param)
 
 
