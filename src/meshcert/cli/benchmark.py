@@ -88,7 +88,7 @@ def _compare(name: str, work: str, with_gpu: bool) -> Iterator[str]:
             yield f"FAILED: {name}, {work}: the GPU and the CPU differ on {wrong} elements."
     counts = expected.summary
     _print_row(
-        name, work, f"{counts.elements:,}", f"{counts.invalid:,}", *(f"{r:.2f}" for r in rates)
+        name, work, f"{counts.elements:,}", f"{counts.invalid:,}", *(f"{r:,.3f}" for r in rates)
     )
 
 
