@@ -1,8 +1,9 @@
-"""icn against Gmsh's minIsotropy on shaken grids, one thread each.
+"""The measures against Gmsh on shaken grids, one thread each.
 
-    python benchmarks/quality.py [--scale 0.1]
+    python benchmarks/quality.py [--scale 0.1] [--instruction-set avx2]
 
-meshcert's time is that of the whole check, verdicts and bounds included.
+meshcert has two times: that of the whole check, verdicts and bounds included, and that of the
+measures alone, given the verdicts. The ratios to Gmsh are those of the whole check.
 """
 
 import os
@@ -13,28 +14,71 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS
 import argparse
 from functools import partial
 
-import meshcert
 from grids import load_into_gmsh, shaken_grid, start_gmsh
-from timing import best_seconds, print_header, print_row
+from meshcert.backends import Batch, certify
+from meshcert.backends.cpu import CpuBackend
+from meshcert.check import run_check
+from meshcert.elements import element_type
+from meshcert.options import CheckOptions
+from meshcert.proof.batch import no_progress
+from meshcert.quality import measure_block
+from timing import best_of_each, print_header, print_row
 
 COUNTS = {"tri6": 200_000, "tet10": 100_000, "hex8": 50_000, "hex27": 4_000}
+SIMPLE = ("scaled_jacobian", "shape", "bezier_distortion", "size", "aspect_ratio", "volume")
+GROUPS = {"icn": ("icn",), "ige": ("ige",), "simple": SIMPLE}
+
+
+def timings(gmsh, backend, name, count):
+    """Nanoseconds an element by label; the elements; and the largest gap between the two icn."""
+    mesh = shaken_grid(name, count)
+    tags, cells = load_into_gmsh(gmsh, mesh), mesh.blocks[0].cells
+    batch = Batch(element_type(name), mesh.points, cells, True, CheckOptions.tolerance, threads=1)
+    verdicts = certify(backend, batch)
+    works = {
+        quality: partial(gmsh.model.mesh.getElementQualities, tags, quality)
+        for quality in ("minIsotropy", "minDetJac")
+    }
+    for label, names in GROUPS.items():
+        works[label] = partial(run_check, mesh, CheckOptions(measures=names), backend, threads=1)
+        works[f"{label} alone"] = partial(
+            measure_block, names, batch, verdicts, no_progress, backend
+        )
+    seconds = best_of_each(list(works.values()), rounds=4)
+    gap = abs(works["minIsotropy"]() - works["icn alone"]()["icn"]).max()
+    times = {label: 1e9 * own / len(tags) for label, own in zip(works, seconds, strict=True)}
+    return times, len(tags), gap
+
+
+def print_table(titles, rows):
+    print_header("type", *titles)
+    for name, row in rows.items():
+        print_row(name, *(f"{x:.0f}" if x >= 20 else f"{x:.2g}" for x in row))
+    print()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--scale", type=float, default=1, help="multiplies the element counts")
-    scale = parser.parse_args().scale
-    gmsh = start_gmsh()
-    print_header("type", "elements", "Gmsh µs", "ours µs", "ratio", "max gap")
+    parser.add_argument("--instruction-set", help="by default the widest")
+    arguments = parser.parse_args()
+    gmsh, backend = start_gmsh(), CpuBackend(arguments.instruction_set)
+    icn, ige, simple = {}, {}, {}
     for name, count in COUNTS.items():
-        mesh = shaken_grid(name, count * scale)
-        tags = load_into_gmsh(gmsh, mesh)
-        theirs = partial(gmsh.model.mesh.getElementQualities, tags, "minIsotropy")
-        ours = partial(meshcert.check, mesh, backend="cpu", threads=1, measures=["icn"])
-        gap = abs(theirs() - ours().blocks[0].measures["icn"]).max()
-        slow, fast = (best_seconds(work, 3) / len(tags) * 1e6 for work in (theirs, ours))
-        print_row(name, len(tags), f"{slow:.2f}", f"{fast:.2f}", f"{slow / fast:.1f}", f"{gap:.3f}")
+        t, elements, gap = timings(gmsh, backend, name, count * arguments.scale)
+        theirs = t["minIsotropy"]
+        icn[name] = (elements, theirs, t["icn"], t["icn alone"], theirs / t["icn"], gap)
+        ige[name] = (t["ige"], t["ige alone"], t["ige"] / t["icn"], t["ige alone"] / t["icn alone"])
+        simple[name] = (
+            t["minDetJac"],
+            t["simple"],
+            t["simple alone"],
+            t["minDetJac"] / t["simple"],
+        )
     gmsh.finalize()
+    print_table(("elements", "minIsotropy ns", "icn ns", "alone ns", "ratio", "max gap"), icn)
+    print_table(("ige ns", "alone ns", "over icn", "alone, over icn"), ige)
+    print_table(("minDetJac ns", "six simple ns", "alone ns", "ratio"), simple)
 
 
 if __name__ == "__main__":

@@ -21,12 +21,12 @@ DIAMETERS = {"quad": 2**0.5, "hex": 3**0.5, "prism": 2**0.5, "pyramid": 2**0.5}
 CUBE = 2 * ideal("hex8") - 1
 
 
-def every_measure(name, nodes):
-    return dict(zip(MEASURES, measured(name, nodes, *MEASURES), strict=True))
+def every_measure(measure, name, nodes):
+    return dict(zip(MEASURES, measure(name, nodes, *MEASURES), strict=True))
 
 
 @pytest.mark.parametrize("name", [*TYPES, "tet84", "hex216", "prism196"])
-def test_the_ideal_element(name):
+def test_the_ideal_element(measure, name):
     cell = element_type(name).cell.name
     turn = np.array([[2, 2, -1], [-1, 2, 2], [2, -1, 2]]) / 3
     expected = dict.fromkeys(MEASURES, 1) | {
@@ -36,44 +36,47 @@ def test_the_ideal_element(name):
         "volume": VOLUMES.get(cell, 1),
         "size": DIAMETERS.get(cell, 1),
     }
-    for measure, (value,) in every_measure(name, ideal(name) @ turn + 5).items():
-        assert value == pytest.approx(expected[measure], abs=1e-4, nan_ok=True), measure
-        assert value <= 1 or not MEASURES[measure].proven
+    for key, (value,) in every_measure(measure, name, ideal(name) @ turn + 5).items():
+        assert value == pytest.approx(expected[key], abs=1e-4, nan_ok=True), key
+        assert value <= 1 or not MEASURES[key].proven
 
 
 @pytest.mark.parametrize("name", ["line3", "tri6", "quad9", "tet10", "hex8", "pyramid14"])
 @pytest.mark.parametrize("power", [-1000, -400, 400, 1020])
-def test_scale_changes_only_size_and_volume(name, power):
+def test_scale_changes_only_size_and_volume(measure, name, power):
     nodes = shaken(name, 3, in_space=True)
-    plain, scaled = every_measure(name, nodes), every_measure(name, np.ldexp(nodes, power))
+    plain, scaled = (
+        every_measure(measure, name, nodes),
+        every_measure(measure, name, np.ldexp(nodes, power)),
+    )
     with np.errstate(over="ignore"):
         volumes = np.ldexp(plain.pop("volume"), power * element_type(name).dimension)
     assert np.array_equal(scaled["volume"], volumes)
     assert np.array_equal(scaled["size"], np.ldexp(plain.pop("size"), power))
-    for measure, values in plain.items():
-        assert scaled[measure] == pytest.approx(values, abs=2e-3, nan_ok=True), measure
+    for key, values in plain.items():
+        assert scaled[key] == pytest.approx(values, abs=2e-3, nan_ok=True), key
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", TYPES)
-def test_bad_elements_score_zero(name):
+def test_bad_elements_score_zero(measure, name):
     good = ideal(name)
     pinched = good.copy()
     pinched[1] = good[0]
     nodes = [0 * good, good * (0, 1, 1), pinched]
     if element_type(name).dimension > 1:
         nodes.append(good * (-1, 1, 1))
-    values = every_measure(name, nodes)
-    for measure in ("icn", "ige", "shape"):
-        assert not values[measure].any(), measure
+    values = every_measure(measure, name, nodes)
+    for key in ("icn", "ige", "shape"):
+        assert not values[key].any(), key
     assert not (values["scaled_jacobian"] > 0).any()
     assert values["aspect_ratio"][0] == np.inf
     assert values["volume"][:2] == pytest.approx(0, abs=1e-12)
     if len(nodes) == 4:
         assert values["scaled_jacobian"][3] == pytest.approx(-1)
         assert values["volume"][3] == pytest.approx(-VOLUMES.get(element_type(name).cell.name, 1))
-    for measure in ("size", "aspect_ratio", "volume", "bezier_distortion"):
-        assert not np.isnan(values[measure]).any(), measure
+    for key in ("size", "aspect_ratio", "volume", "bezier_distortion"):
+        assert not np.isnan(values[key]).any(), key
 
 
 def test_long_batches_keep_their_order_and_can_be_cancelled():
@@ -96,34 +99,34 @@ def test_long_batches_keep_their_order_and_can_be_cancelled():
 
 
 @pytest.mark.parametrize("name", ["tri3", "tri6", "tri15"])
-def test_q_f_of_a_straight_triangle_is_inradius_over_diameter(name):
+def test_q_f_of_a_straight_triangle_is_inradius_over_diameter(measure, name):
     nodes = straight(name, [(0, 0), (4, 0), (0, 3)])
-    assert measured(name, nodes, "shape") == pytest.approx(2 * 3**0.5 * 1 / 5)
+    assert measure(name, nodes, "shape") == pytest.approx(2 * 3**0.5 * 1 / 5)
 
 
-def test_q_f_and_q_s_of_a_curved_triangle():
+def test_q_f_and_q_s_of_a_curved_triangle(measure):
     nodes = straight("tri6", [(0, 0), (4, 0), (0, 3)])
     nodes[3] = (2, -0.5)
-    q_f, q_s, volume = measured("tri6", nodes, "shape", "bezier_distortion", "volume")
+    q_f, q_s, volume = measure("tri6", nodes, "shape", "bezier_distortion", "volume")
     assert q_f == pytest.approx(2 * 3**0.5 * 7 / (4 + 4.25**0.5) / 5)
     # The control point is (2, -1): the small triangles have areas 1.5, 2.5, 1.5 and 2.5.
     assert q_s == pytest.approx(2 / 6)
     assert volume == pytest.approx(6 + 2 / 3 * 4 * 0.5)
 
 
-def test_q_f_of_a_tetrahedron_is_inradius_over_diameter():
+def test_q_f_of_a_tetrahedron_is_inradius_over_diameter(measure):
     nodes = element_type("tet10").reference_nodes
-    assert measured("tet10", nodes, "shape") == pytest.approx(24**0.5 / (3 + 3**0.5) / 2**0.5)
+    assert measure("tet10", nodes, "shape") == pytest.approx(24**0.5 / (3 + 3**0.5) / 2**0.5)
 
 
 @pytest.mark.parametrize("name", ["hex8", "hex27"])
-def test_q_f_of_hexahedra_as_rr_8039_words_it(name):
+def test_q_f_of_hexahedra_as_rr_8039_words_it(measure, name):
     element, nodes = element_type(name), shaken(name, 8, shake=0.05)
     p = element.order
     to_control = np.eye(2) if p == 1 else np.array([[1, 0, 0], [-0.5, 2, -0.5], [0, 0, 1]])
     splits = [(0, 1, 3, 4), (2, 3, 1, 6), (5, 4, 6, 1), (7, 6, 4, 3), (1, 3, 4, 6)]
     splits += [(1, 2, 0, 5), (3, 0, 2, 7), (4, 7, 5, 0), (6, 5, 7, 2), (0, 2, 7, 5)]
-    for x, value in zip(nodes, measured(name, nodes, "shape"), strict=True):
+    for x, value in zip(nodes, measure(name, nodes, "shape"), strict=True):
         grid = np.empty((p + 1, p + 1, p + 1, 3))
         grid[tuple(np.array(element.lattice).T)] = x
         net = np.einsum("ai,bj,ck,ijkx->abcx", *[to_control] * 3, grid)
@@ -143,8 +146,8 @@ def test_q_f_of_hexahedra_as_rr_8039_words_it(name):
         assert value == pytest.approx(3 * 3**0.5 * p * min(volumes) / (h * max(areas)))
 
 
-def test_length_of_a_parabola():
-    length = measured("line3", [(-1, 0.25), (1, 0.25), (0, 0)], "volume")
+def test_length_of_a_parabola(measure):
+    length = measure("line3", [(-1, 0.25), (1, 0.25), (0, 0)], "volume")
     assert length == pytest.approx(1.25**0.5 + 2 * np.arcsinh(0.5))
 
 

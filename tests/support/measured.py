@@ -4,6 +4,10 @@ import numpy as np
 
 import meshcert
 from meshcert.elements import element_type, map_points
+from meshcert.options import CheckOptions
+from meshcert.orientation import signed
+from meshcert.proof.batch import Batch, Verdicts, no_progress
+from meshcert.quality import measure_block
 
 _H = np.sqrt(3) / 2
 _TRIANGLE = [(0, 0, 0), (1, 0, 0), (0.5, _H, 0)]
@@ -47,8 +51,17 @@ def mesh_of(name, nodes):
     return meshcert.Mesh(points, {name: np.arange(len(points)).reshape(-1, nodes.shape[-2])})
 
 
-def measured(name, nodes, *measures):
-    """One array for each measure; a single measure gives its array alone."""
-    block = meshcert.check(mesh_of(name, nodes), measures=measures).blocks[0]
-    values = [block.measures[measure] for measure in measures]
+def measured(name, nodes, *measures, backend=None):
+    """One array for each measure; a single measure gives its array alone.
+
+    With a back end, it computes the measures from the host's verdicts.
+    """
+    mesh = mesh_of(name, nodes)
+    block = meshcert.check(mesh, measures=() if backend else measures).blocks[0]
+    found = block.measures
+    if backend:
+        batch = Batch(element_type(name), *signed(mesh, block), True, CheckOptions.tolerance)
+        verdicts = Verdicts(block.status, block.j_min, block.j_max, found["jacobian_ratio"], None)
+        found = measure_block(measures, batch, verdicts, no_progress, backend)
+    values = [found[measure] for measure in measures]
     return values[0] if len(values) == 1 else values

@@ -61,12 +61,14 @@ def run_benchmark() -> int:
 
 def _passes_self_test() -> bool:
     from meshcert.backends.cuda import cuda_backend, import_cupy
+    from meshcert.quality.compiled.selftest import self_test
 
     backend, cupy = cuda_backend(), import_cupy()
     capability = cupy.cuda.Device().compute_capability
     print(f"cuda: {backend.device}, sm_{capability}, CuPy {cupy.__version__}", flush=True)
     try:
         backend.self_test()
+        self_test(backend)
     except BackendError as error:
         print(f"FAILED: {error}")
         return False

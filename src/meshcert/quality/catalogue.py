@@ -7,7 +7,6 @@ from importlib import import_module
 import numpy as np
 
 from meshcert.arrays import Floats
-from meshcert.errors import OptionError
 from meshcert.proof.batch import Advance, Batch, Verdicts
 from meshcert.quality.slices import Slice, slices
 
@@ -98,24 +97,14 @@ MEASURES: dict[str, Measure] = {
 }
 
 
-def measure_block(
+def in_numpy(
     names: Iterable[str], batch: Batch, verdicts: Verdicts, advance: Advance
 ) -> dict[str, Floats]:
-    """Each named measure of each element; NaN where it is not defined for the type.
-
-    `advance(0)` is called between steps, so that an exception from it can end the work.
-    """
-    functions = {}
-    for name in names:
-        if name not in MEASURES:
-            raise OptionError(f"unknown measure {name!r}; choose from {', '.join(MEASURES)}")
-        if MEASURES[name].needs_bounds and verdicts.ratio is None:
-            raise OptionError(f"the measure {name} needs bounds")
-        functions[name] = MEASURES[name].load()
-    values = {name: np.empty(len(batch.cells)) for name in functions}
-    for part in slices(batch, verdicts, advance):
-        for name, function in functions.items():
+    """The measures from their reference code, a slice at a time."""
+    values = {name: np.empty(len(batch.cells)) for name in names}
+    for part in slices(batch, verdicts, advance) if values else ():
+        for name, own in values.items():
             advance(0)
             with np.errstate(all="ignore"):
-                values[name][part.rows] = function(part)
+                own[part.rows] = MEASURES[name].load()(part)
     return values

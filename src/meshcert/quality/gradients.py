@@ -20,10 +20,14 @@ from meshcert.elements.cells import PYRAMID
 from meshcert.elements.derivatives import derivatives, jacobian_basis
 from meshcert.elements.functions import gradient_matrices
 from meshcert.elements.products import rounded_control_matrix
-from meshcert.proof.rounding import SLACK, UNDERFLOW, UNIT
+from meshcert.proof import rounding
+from meshcert.proof.rounding import SLACK, UNDERFLOW
 from meshcert.quality import polynomials
 from meshcert.quality.ideals import Direction, Form
 from meshcert.quality.slices import magnitude
+
+# That of rounding in any direction: BLAS has threads of its own, whose mode cannot be set.
+UNIT = 2 * rounding.UNIT
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +41,13 @@ class Stretch:
     matrix: Floats
     error: float
 
+    def roundings(self, later: int) -> int:
+        return len(self.basis) ** 2 + 32 + later
+
     def square_and_error(self, nodes: Floats, target: Basis, later: int) -> tuple[Floats, Floats]:
         vectors = _apply(self.matrix, nodes)
         size, error = magnitude(vectors), self.error
-        operations = len(self.basis) ** 2 + 32 + later
-        each = size * (2 * error + operations * UNIT * size) + (error**2 + UNDERFLOW)
+        each = size * (2 * error + self.roundings(later) * UNIT * size) + (error**2 + UNDERFLOW)
         squares = polynomials.squared_length(vectors, self.basis, target)
         return squares, SLACK * vectors.shape[1] * each
 

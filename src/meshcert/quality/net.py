@@ -22,13 +22,13 @@ class Net:
     """Simplices are rows of indices of control points, positively oriented.
 
     corners: one at each vertex of each small cell of the net; a small simplex counts once.
-    centres: the two central tetrahedra of each small hexahedron.
+    pieces: those, then the two central tetrahedra of each small hexahedron.
     facets: the sides of `corners` that lie on the element's boundary.
     straight: the matrix from the vertices to the net of the straight element.
     """
 
     corners: Ints
-    centres: Ints
+    pieces: Ints
     facets: Ints
     straight: Floats
 
@@ -105,4 +105,4 @@ def net(element: ElementType) -> Net:
     if element.cell is PYRAMID:
         facets = facets[lengths(spans(at[..., None], facets))[:, 0] > 1e-12]
     straight = shape_functions(find_type(element.cell, 1), at)
-    return Net(oriented(corners), oriented(centres), facets, straight)
+    return Net(oriented(corners), oriented(np.concatenate([corners, centres])), facets, straight)

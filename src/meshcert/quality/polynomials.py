@@ -1,25 +1,17 @@
 """Squares, degree elevation and uniform subdivision of (..., members, n) Bernstein coefficients."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache, reduce
-from math import prod
+from itertools import groupby
+from math import comb
 
 import numpy as np
 
-from meshcert.arrays import Floats
+from meshcert.arrays import Floats, Ints
 from meshcert.elements.bernstein import Basis, basis
 from meshcert.elements.products import product_index
-
-# The halves, quarters and eighths of a simplex; "ij" is the middle of vertices i and j. In this
-# order of vertices, repeated subdivision makes only a few shapes, so that all patches shrink.
-_CHILDREN = {
-    1: ("00 01", "01 11"),
-    2: ("00 01 02", "01 11 12", "02 12 22", "01 02 12"),
-    3: (
-        *("00 01 02 03", "01 11 12 13", "02 12 22 23", "03 13 23 33"),
-        *("01 02 03 13", "01 02 12 13", "02 03 13 23", "02 12 13 23"),
-    ),
-}
 
 
 @cache
@@ -95,7 +87,7 @@ def product_matrix(of: Basis, other: Basis, factor: Floats) -> Floats:
 
 
 @cache
-def _elevation(dimension: int, low: int, high: int) -> Floats:
+def elevation(dimension: int, low: int, high: int) -> Floats:
     extra = basis((dimension,), (high - low,))
     return product_matrix(basis((dimension,), (low,)), extra, np.ones(len(extra)))
 
@@ -111,41 +103,58 @@ def elevate(values: Floats, source: Basis, target: Basis) -> Floats:
         source.factors, source.degrees, target.degrees, _sizes(target), strict=True
     ):
         if high > low:
-            matrix = _elevation(d, low, high)
+            matrix = elevation(d, low, high)
             values = matrix @ values.reshape(before, matrix.shape[1], -1)
         before *= size
     return values.reshape(len(target), count)
 
 
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A bisection. `lines` are (count, length) members along the edge that is cut, one array for
+    each length. The far half of a patch is the near half of its coefficients taken as `mirror`."""
+
+    lines: list[Ints]
+    mirror: Ints
+
+
 @cache
-def _subdivision(dimension: int, degree: int) -> Floats:
-    """(children, members, members), exact: each row is a blossom at a child's vertices."""
-    if degree == 0:
-        return np.ones((1 << dimension, 1, 1))
-    own, lower = basis((dimension,), (degree,)), basis((dimension,), (degree - 1,))
-    unit = np.eye(dimension + 1, dtype=np.int64)
-    last = own.exponents.argmax(axis=1)
-    parents = lower.index((own.exponents - unit[last])[:, 1:])
-    matrices = np.zeros((1 << dimension, len(own), len(own)))
-    for matrix, child, previous in zip(
-        matrices, _CHILDREN[dimension], _subdivision(dimension, degree - 1), strict=True
-    ):
-        vertices = np.array(
-            [(unit[int(i)] + unit[int(j)]) / 2 for i, j in map(tuple, child.split())]
-        )
-        for corner, step in enumerate(unit):
-            raised = own.index(lower.steps + step[1:])
-            matrix[:, raised] += vertices[last, corner, None] * previous[parents]
-    return matrices
+def cuts(of: Basis) -> list[Cut]:
+    """One for each dimension, which in turn halve every edge.
+
+    In each simplex the edges from vertex 0 to the vertices d, ..., 1 are cut, and the mirror of
+    the cut to k reverses the vertices 0 to k. This is newest-vertex bisection: the children have
+    only a few shapes, so that all patches shrink.
+    """
+    found = []
+    for group in of.groups:
+        for far in reversed(group[1:]):
+            span = slice(group[0], far + 1)
+            mirrored = of.exponents.copy()
+            mirrored[:, span] = of.exponents[:, span][:, ::-1]
+            across = np.delete(of.exponents, [group[0], far], axis=1).tolist()
+            lines = defaultdict(list)
+            for member in np.argsort(of.exponents[:, far], kind="stable").tolist():
+                lines[tuple(across[member])].append(member)
+            by_length = groupby(sorted(lines.values(), key=len), key=len)
+            alike = [np.array(list(same)) for _, same in by_length]
+            found.append(Cut(alike, of.index(mirrored[:, of.axes])))
+    return found
+
+
+@cache
+def _near_half(length: int) -> Floats:
+    return np.array([[comb(i, j) / 2**i for j in range(length)] for i in range(length)])
 
 
 def subdivide(values: Floats, of: Basis) -> Floats:
     """(polynomials, members, n) to (children, polynomials, members, n): every edge is halved."""
-    shape, sizes = values.shape, _sizes(of)
-    for factor, (dimension, degree) in enumerate(zip(of.factors, of.degrees, strict=True)):
-        after = prod(sizes[factor + 1 :]) * shape[-1]
-        values = _subdivision(dimension, degree)[:, None] @ values.reshape(-1, sizes[factor], after)
-    return values.reshape(-1, *shape)
+    patches = values.swapaxes(0, 1)[:, None]
+    for cut in cuts(of):
+        patches = np.concatenate([patches, patches[cut.mirror]], axis=1)
+        for lines in cut.lines:
+            patches[lines.T] = np.tensordot(_near_half(lines.shape[1]), patches[lines.T], axes=1)
+    return np.moveaxis(patches, 0, 2)
 
 
 def terms_per_pass(of: Basis) -> int:

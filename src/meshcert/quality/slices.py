@@ -1,12 +1,13 @@
 """The piece of a batch on which a measure works."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
+from meshcert.device import to_host
 from meshcert.elements import ElementType
 from meshcert.elements.products import rounded_control_matrix
 from meshcert.elements.spaces import control_basis
@@ -83,7 +84,18 @@ def magnitude(values: Floats, axis: int | tuple[int, ...] = (0, 1)) -> Floats:
     return largest
 
 
+def selected(batch: Batch, verdicts: Verdicts, rows: Ints) -> tuple[Batch, Verdicts]:
+    """These elements alone. From a device, only their points come to the host."""
+    nodes = batch.points[batch.cells[rows]]
+    cells = np.arange(nodes[..., 0].size).reshape(len(rows), -1)
+    own = Verdicts.allocate(len(rows), verdicts.ratio is not None)
+    for part, whole in zip(own.arrays, verdicts.arrays, strict=True):
+        part[:] = whole[rows]
+    return replace(batch, points=nodes.reshape(cells.size, -1), cells=cells, uploads={}), own
+
+
 def slices(batch: Batch, verdicts: Verdicts, advance: Advance) -> Iterator[Slice]:
+    batch = replace(batch, points=to_host(batch.points), cells=to_host(batch.cells))
     # Once it has freed a block this large, glibc keeps the temporaries of one slice for the next.
     # Otherwise it returns them to the system, and page faults take half of the time.
     np.empty(30 << 20, dtype=np.uint8)

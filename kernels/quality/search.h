@@ -1,0 +1,144 @@
+// Branch and bound on one element. Here the lanes of a V are the children of one patch.
+//
+// A patch of dimension D is bisected D times, which halves every edge. At each cut, a child that
+// takes the far half first mirrors the patch, so that all lanes then do the same work.
+
+// `line` is [N][2]: each member along the edge that is cut, and the member that mirrors it. The
+// first cut reads a parent. The others work in place, where a line mirrors into itself.
+template <int N, bool kFirst, class V, class Mask>
+MC_FN void halve_line(const int* line, const double* parent, V* child, Mask far) {
+  V near[N], x[N];
+  MC_UNROLL for (int i = 0; i < N; ++i) {
+    near[i] = kFirst ? filled<V>(parent[line[2 * i]]) : child[line[2 * i]];
+  }
+  MC_UNROLL for (int i = 0; i < N; ++i) {
+    const V mirrored = kFirst ? filled<V>(parent[line[2 * i + 1]]) : near[N - 1 - i];
+    x[i] = far ? mirrored : near[i];
+  }
+  MC_UNROLL for (int step = 1; step < N; ++step) {
+    MC_UNROLL for (int i = N - 1; i >= step; --i) x[i] += x[i - 1];
+  }
+  MC_UNROLL for (int i = 0; i < N; ++i) child[line[2 * i]] = x[i] * (1.0 / (1 << i));
+}
+
+template <bool kFirst, class V, class Mask>
+MC_FN void halve_long_line(int length, const int* line, const double* parent, V* child, Mask far) {
+  for (int i = 0, k = length - 1; kFirst ? i < length : i < k; ++i, --k) {
+    V &own = child[line[2 * i]], &other = child[line[2 * k]];
+    const V near = kFirst ? filled<V>(parent[line[2 * i]]) : own;
+    const V mirrored = kFirst ? filled<V>(parent[line[2 * i + 1]]) : other;
+    own = far ? mirrored : near;
+    if (!kFirst) other = far ? near : mirrored;
+  }
+  for (int step = 1; step < length; ++step) {
+    V before = child[line[2 * step - 2]];
+    for (int i = step; i < length; ++i) {
+      const V own = child[line[2 * i]];
+      child[line[2 * i]] = 0.5 * (before + own);
+      before = own;
+    }
+  }
+}
+
+// A cut is groups of lines, each [length, count, lines...], and then a zero. It is made in
+// `polynomials` of `size` coefficients each. Returns the next cut.
+template <bool kFirst, class V, class Mask, class Team>
+MC_FN const int* halve(const int* cut, int polynomials, int size, const double* parent, V* child,
+                       Mask far, Team team) {
+  while (const int length = *cut++) {
+    const int count = *cut++;
+    const auto each_line = [&](auto halve_one) MC_LAMBDA {
+      MC_EACH(i, count) {
+        for (int at = 0; at < polynomials * size; at += size) {
+          halve_one(cut + 2 * length * i, parent + at, child + at);
+        }
+      }
+    };
+#define MC_LINES(N)                                                                  \
+  case N:                                                                            \
+    each_line([&](auto... line) MC_LAMBDA { halve_line<N, kFirst>(line..., far); }); \
+    break;
+    switch (length) {
+      MC_LINES(1)
+      MC_LINES(2) MC_LINES(3) MC_LINES(4) MC_LINES(5) MC_LINES(6) MC_LINES(7) default
+          : each_line([&](auto... line)
+                          MC_LAMBDA { halve_long_line<kFirst>(length, line..., far); });
+    }
+#undef MC_LINES
+    cut += 2 * length * count;
+  }
+  team.sync();
+  return cut;
+}
+
+// The children from `first` on. Bit i of a child's number says which half it takes at cut i.
+template <class V, class Team>
+MC_COLD void subdivide(PointwisePlan plan, const double* parent, int first, V* children,
+                       Team team) {
+  const V lanes = from_lanes<V>([](int lane) MC_LAMBDA { return from_bits<double>(Index(lane)); });
+  const auto number = bits_of(lanes) + first;
+  const int *cut = plan.jacobian_cuts(), cuts = plan.dimension();
+  int polynomials = 1, size = plan.jacobian_size();
+  for (int part = 0; part < 2; ++part) {
+    cut = halve<true>(cut, polynomials, size, parent, children, (number & 1) != 0, team);
+    for (int i = 1; i < cuts; ++i) {
+      cut = halve<false>(cut, polynomials, size, parent, children, (number & (1 << i)) != 0, team);
+    }
+    parent += size, children += size;
+    cut = plan.square_cuts(), polynomials = plan.forms(), size = plan.square_size();
+  }
+}
+
+// A bound below this is not yet close enough to a value that the element takes.
+template <class V>
+MC_FN V cutoff(V value) {
+  return value - lesser(filled<V>(kAbsoluteGap), kRelativeGap * value);
+}
+
+// The stack holds a patch's bound and depth, then its coefficients.
+constexpr int kEntryHeader = 2;
+
+// From the patch of the whole element, in one lane of `patch`, to the final bound. `children` holds
+// a patch, and `stack` an entry for each child at each level.
+template <class Enclose, class V, class Team>
+MC_FN double search(PointwisePlan plan, Enclose enclose, const V* patch, int lane,
+                    Enclosure<double> whole, V* children, double* stack, Team team) {
+  const int size = plan.patch_size(), count = 1 << plan.dimension();
+  double *top = stack, best = whole.value, bound = infinity();
+  const auto push = [&](const V* from, int lane, double low, double depth) MC_LAMBDA {
+    if (team.rank() == 0) top[0] = low, top[1] = depth;
+    MC_EACH(i, size) top[kEntryHeader + i] = lane_of(from[i], lane);
+    top += kEntryHeader + size;
+    team.sync();
+  };
+  push(patch, lane, whole.low, 0);
+  for (int splits = 0; top > stack;) {
+    double* const entry = top - (kEntryHeader + size);
+    const double low = entry[0], depth = entry[1];
+    team.sync();
+    if (low >= cutoff(best) || depth >= kDeepest || splits >= kMostSplits) {
+      bound = lesser(bound, low);
+      top = entry;
+      continue;
+    }
+    ++splits;
+    // It stays below its children, with a bound that counts for nothing.
+    if (team.rank() == 0) entry[0] = infinity();
+    for (int first = 0; first < count; first += kWidth<V>) {
+      subdivide(plan, entry + kEntryHeader, first, children, team);
+      const Enclosure<V> found = enclose(children);
+      const int used = lesser(kWidth<V>, count);
+      for (int k = 0; k < used; ++k) best = lesser(best, lane_of(found.value, k));
+      for (int k = 0; k < used; ++k) {
+        const double own = greater(lane_of(found.low, k), low);
+        if (own < cutoff(best)) {
+          push(children, k, own, depth + 1);
+        } else {
+          bound = lesser(bound, own);
+        }
+      }
+      team.sync();
+    }
+  }
+  return bound;
+}
