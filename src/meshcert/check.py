@@ -110,7 +110,7 @@ def run_check(
     ]
     checked.sort(key=lambda one: blocks.index(one.block))
     for one in checked:
-        one.measures = _measures(mesh, one, options.needed_measures, advance)
+        one.measures = _measures(mesh, one, options.needed_measures, backend, advance)
 
     summary = summarise(checked, skipped, unchecked)
     notes += check_notes(mesh, checked, summary, options, backend)
@@ -133,16 +133,17 @@ def run_check(
 
 
 def _measures(
-    mesh: Mesh, one: Checked, names: Sequence[str], advance: Advance
+    mesh: Mesh, one: Checked, names: Sequence[str], backend: Backend, advance: Advance
 ) -> dict[str, Floats]:
     ratio = as_given(one.verdicts, "ratio")
     if ratio is None:
         return {}
-    more = {}
-    if set(names) - {"jacobian_ratio"}:
+    batch, others = one.batch, [name for name in names if name != "jacobian_ratio"]
+    if others and one.family.stretch != 1:
+        # The proof ran on a shadow of the elements, which has another shape.
         points, cells = in_frame(mesh.points, one.block.cells, one.axes, one.reversed)
-        batch = replace(one.batch, points=points, cells=cells)
-        more = measure_block(names, batch, one.verdicts, advance)
+        batch = replace(batch, points=points, cells=cells)
+    more = measure_block(others, batch, one.verdicts, advance, backend)
     measures = {"jacobian_ratio": ratio, **more}
     return HostDict(measures) if isinstance(ratio, Result) else measures
 

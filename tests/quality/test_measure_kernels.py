@@ -7,7 +7,9 @@ import meshcert
 from grids import shaken_grid
 from meshcert.backends import Batch, certify, get_backend
 from meshcert.backends.cpu import CpuBackend, instruction_sets
+from meshcert.check import run_check
 from meshcert.elements import element_type
+from meshcert.options import CheckOptions
 from meshcert.proof.batch import no_progress
 from meshcert.quality import catalogue, dispatch, measure_block
 from meshcert.quality.compiled import cpu, cuda, selftest
@@ -125,6 +127,33 @@ def test_without_the_extension_numpy_serves(monkeypatch):
     found = measure_block(NAMES, batch, verdicts, no_progress, get_backend("cpu"))
     for key, expected in catalogue.in_numpy(NAMES, batch, verdicts, no_progress).items():
         assert np.array_equal(found[key], expected)
+
+
+@pytest.mark.parametrize("name", ["hex8", "prism6"])
+def test_device_arrays_stay_on_the_device(name):
+    (cupy, mock), grid = hosted_cupy(), shaken_grid(name, 27, shake=0.2)
+    points, cells = grid.points, grid.blocks[0].cells
+    mesh = meshcert.Mesh(cupy.asarray(points), {name: cupy.asarray(cells)})
+    mock.reset()
+    found = run_check(mesh, CheckOptions(measures=("icn", "shape")), hosted_backend()).blocks[0]
+    assert mock.log.count("measure_left") == 1
+    sizes = {points.nbytes, cells.nbytes, cells.nbytes // 2}
+    assert not sizes & {*mock.log.uploads, *mock.log.downloads}
+    expected = meshcert.check(grid, "numpy", measures=["icn", "shape"]).blocks[0]
+    assert found.measures["icn"] == pytest.approx(expected.measures["icn"], abs=0.02)
+    assert found.measures["shape"] == pytest.approx(expected.measures["shape"])
+
+
+def test_bounds_that_stay_on_the_device_are_read_there(monkeypatch):
+    backend, grid = hosted_backend(), shaken_grid("hex8", 27, shake=0.2)
+    monkeypatch.setattr("meshcert.backends.cuda.launcher._LEAST_LEFT", 0)
+    _, mock = hosted_cupy()
+    mock.reset()
+    found = run_check(grid, CheckOptions(measures=("scaled_jacobian",)), backend).blocks[0]
+    assert 27 * 16 not in (*mock.log.uploads, *mock.log.downloads)
+    expected = meshcert.check(grid, "numpy", measures=["scaled_jacobian"]).blocks[0]
+    scaled = expected.measures["scaled_jacobian"]
+    assert found.measures["scaled_jacobian"] == pytest.approx(scaled, abs=5e-3)
 
 
 @pytest.mark.parametrize("backend", with_kernels.args[1][1:], indirect=True)
