@@ -14,6 +14,7 @@ from meshcert.cli.grids import shaken_grid
 from meshcert.errors import BackendError
 from meshcert.mesh import Mesh
 from meshcert.options import CheckOptions
+from meshcert.quality.pointwise import ABSOLUTE_GAP
 from meshcert.report import BlockReport, Report
 
 # Type to its count of elements, and a shake that makes a few of them invalid.
@@ -30,6 +31,8 @@ _WORK: dict[str, dict[str, Any]] = {
 }
 # Fewer elements where the work is slow.
 _SHARE = {"icn": 0.1, "numpy": 0.01}
+# Two searches may stop at different bounds.
+_MEASURE_SLACK = max(4 * CheckOptions.tolerance, ABSOLUTE_GAP)
 _REPEATS = 3
 _ROW = "{:6} {:9} {:>10} {:>8}" + " {:>14}" * 3
 
@@ -53,7 +56,7 @@ def run_benchmark() -> int:
         for fault in _compare(name, work, with_gpu=cuda.backend is not None)
     ]
     if cuda.backend:
-        print("\ncuda: arrays and results on the host. resident: both stay on the device.")
+        print("\ncuda: from and to the host. resident: the arrays and bounds stay on the device.")
         print(*faults or ["The GPU agrees with the CPU on every element."], sep="\n")
         print("Please send this output to meshcert's maintainers.")
     return int(bool(faults))
@@ -124,7 +127,7 @@ def _disagreements(found: BlockReport, expected: BlockReport) -> int:
     for ours, theirs in zip(intervals, true_intervals, strict=True):
         wrong |= ~((ours[:, 0] <= theirs[:, 1]) & (theirs[:, 0] <= ours[:, 1]))
     for ours, theirs in zip(measures, true_measures, strict=True):
-        wrong |= ~np.isclose(ours, theirs, 0, 4 * CheckOptions.tolerance, equal_nan=True)
+        wrong |= ~np.isclose(ours, theirs, 0, _MEASURE_SLACK, equal_nan=True)
     return int(np.count_nonzero(wrong))
 
 
