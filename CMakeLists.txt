@@ -47,7 +47,7 @@ endfunction()
 add_lanes(baseline 2)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   add_lanes(avx2 4 -mavx2 -mfma)
-  add_lanes(avx512 8 -mavx512f -mavx512dq -mfma)
+  add_lanes(avx512 8 -mavx512f -mavx512dq -mavx512vl -mfma)
   target_compile_definitions(_cpu PRIVATE MC_X86)
 endif()
 

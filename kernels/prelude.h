@@ -31,13 +31,17 @@ MC_FN float magnitude(float x) { return fabsf(x); }
 MC_FN double root(double x) { return sqrt(x); }
 
 // The type of one lane of a V.
-template <class V>
+template <class V, class = void>
 struct Scalar {
   typedef double Type;
 };
 template <>
 struct Scalar<float> {
   typedef float Type;
+};
+template <class V>
+struct Scalar<V, decltype(void(V{}[0]))> {
+  typedef decltype(+V{}[0]) Type;
 };
 
 // Of two copies of a table, the one in V's precision.

@@ -43,37 +43,36 @@ struct Minimum {
 };
 
 // De Casteljau at the midpoint of `count` lines; N is their length, or 0 to take `length`.
-template <int N, class Team>
-MC_FN void bisect_lines(int length, int count, const int* lines, double* near, double* far,
-                        Team team) {
+template <int N, class V, class Team>
+MC_FN void bisect_lines(int length, int count, const int* lines, V* near, V* far, Team team) {
   const int n = N ? N : length;
   MC_EACH(line, count) {
     const int* at = lines + line * n;
-    double level[N ? N : kLongestLine];
+    V level[N ? N : kLongestLine];
     if constexpr (N > 0) {
       // Halving is exact, so it can wait until a value is stored.
-      double scale = 1;
+      typename Scalar<V>::Type scale = 1;
       MC_UNROLL for (int i = 0; i < N; ++i) level[i] = near[at[i]];
       MC_UNROLL for (int step = 0; step < N; ++step) {
         near[at[step]] = level[0] * scale;
         far[at[N - 1 - step]] = level[N - 1 - step] * scale;
         MC_UNROLL for (int i = 0; i < N - 1 - step; ++i) level[i] += level[i + 1];
-        scale *= 0.5;
+        scale *= 0.5f;
       }
     } else {
       for (int i = 0; i < n; ++i) level[i] = near[at[i]];
       for (int step = 0; step < n; ++step) {
         near[at[step]] = level[0];
         far[at[n - 1 - step]] = level[n - 1 - step];
-        for (int i = 0; i < n - 1 - step; ++i) level[i] = (level[i] + level[i + 1]) * 0.5;
+        for (int i = 0; i < n - 1 - step; ++i) level[i] = (level[i] + level[i + 1]) * 0.5f;
       }
     }
   }
 }
 
 // Replaces `near` by its half at the cut's near vertex, and writes the other half to `far`.
-template <class Team>
-MC_FN void bisect(const int* groups, double* near, double* far, Team team) {
+template <class V, class Team>
+MC_FN void bisect(const int* groups, V* near, V* far, Team team) {
   while (const int length = groups[0]) {
     const int count = groups[1];
     switch (length) {

@@ -31,7 +31,8 @@ std::vector<Build> usable_builds() {
   std::vector<Build> builds;
 #ifdef MC_X86
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) {
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+        __builtin_cpu_supports("avx512vl")) {
       builds.push_back({"avx512", certify_avx512});
     }
     builds.push_back({"avx2", certify_avx2});

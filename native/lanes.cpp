@@ -54,57 +54,69 @@ inline int find_least_lanes(const double* values, int size) {
 
 #define MC_ALWAYS __attribute__((always_inline))
 
-template <>
-struct Scalar<Singles> {
-  typedef float Type;
-};
-
 // The elements of a stretch of the job that no pass has finished yet, in order. The last one is
 // repeated to fill a group.
 struct Rows {
   static constexpr int kStretch = 1024;
-  int count;
+  int count = 0;
+  bool scattered = false;  // whether their points are worth fetching ahead
   int row[kStretch + 2 * kLanes];
+
+  // They are never far out of order.
+  void sort() {
+    for (int i = 1; i < count; ++i) {
+      const int own = row[i];
+      int place = i;
+      for (; place && row[place - 1] > own; --place) row[place] = row[place - 1];
+      row[place] = own;
+    }
+  }
 };
+
+#include "lane_search.h"
 
 // In place of a group's open lanes, if a cell names a point that is not there.
 constexpr unsigned kBroken = ~0u;
 
-// Gives `attempt` the rows kWidth at a time, and keeps those whose bits it returns. It is stopped
-// once it has left more than kEighths / 8 of them, since then it costs more than it saves.
-template <int kWidth, int kEighths, class Attempt>
-MC_FN void sift(const Job& job, Rows& rows, Attempt attempt) {
+// Gives `attempt` the rows N at a time, and keeps those whose bits it returns. It is stopped once
+// it has left more than `eighths` / 8 of them, since then it costs more than it saves.
+template <int N, class Attempt>
+MC_FN void sift(const Job& job, Rows& rows, int eighths, Attempt attempt) {
   const int count = rows.count;
-  for (int i = 0; count && i < kWidth; ++i) rows.row[count + i] = rows.row[count - 1];
+  for (int i = 0; count && i < N; ++i) rows.row[count + i] = rows.row[count - 1];
   int seen = 0, kept = 0;
-  for (; seen < count && 8 * (kept - kWidth) < kEighths * seen + kWidth; seen += kWidth) {
-    const unsigned used = (1u << lesser(kWidth, count - seen)) - 1;
+  for (; seen < count && 8 * (kept - N) < eighths * seen + N; seen += N) {
+    const unsigned used = (1u << lesser(N, count - seen)) - 1;
     const unsigned open = attempt(rows.row + seen, used);
     if (open == kBroken) {
       ++job.counters[kMissing];
       rows.count = 0;
       return;
     }
-    for (unsigned rest = open & used; rest; rest &= rest - 1) {
-      rows.row[kept++] = rows.row[seen + __builtin_ctz(rest)];
-    }
+    kept += compress<N>(rows.row + seen, open & used, rows.row + kept);
   }
   const int unseen = greater(count - seen, 0);
   memmove(rows.row + kept, rows.row + seen, unseen * sizeof(int));
   rows.count = kept + unseen;
 }
 
-template <int kWidth>
+template <int N>
 MC_FN bool is_whole_run(const int* row, unsigned lanes) {
-  return lanes == (1u << kWidth) - 1 && row[kWidth - 1] - row[0] == kWidth - 1;
+  return lanes == (1u << N) - 1 && row[N - 1] - row[0] == N - 1;
 }
 
-template <int kWidth>
-MC_FN void mark_valid(const Job& job, const int* row, unsigned lanes) {
-  if (is_whole_run<kWidth>(row, lanes)) {
-    memset(job.status + row[0], kValid, kWidth);
+// In a whole run the other `lanes` are marked unsettled, which spares a branch that is hard to
+// guess.
+template <int N>
+MC_FN void mark_valid(const Job& job, const int* row, unsigned lanes, unsigned valid) {
+  if (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && is_whole_run<N>(row, lanes)) {
+    static_assert(kValid == 0);
+    MC_UNROLL for (int i = 0; i < N; i += 4) {
+      const unsigned bytes = ((~valid >> i & 15) * 0x204081 & 0x1010101) * kUnsettled;
+      memcpy(job.status + row[0] + i, &bytes, lesser(N, 4));
+    }
   } else {
-    for (; lanes; lanes &= lanes - 1) job.status[row[__builtin_ctz(lanes)]] = kValid;
+    for (; valid; valid &= valid - 1) job.status[row[__builtin_ctz(valid)]] = kValid;
   }
 }
 
@@ -113,8 +125,8 @@ MC_FN unsigned store_finished(const Job& job, const int* row, unsigned lanes,
                               const Range<Lanes>& range) {
   const Intervals<Lanes> j = widen(range);
   const unsigned finished = lanes & lanes_where(is_finished(j, job.tolerance));
-  mark_valid<kLanes>(job, row, finished);
-  if (job.tolerance > 0 && finished) {
+  mark_valid<kLanes>(job, row, lanes, finished);
+  if (job.tolerance > 0) {
     const Lanes ratio = valid_ratio(j);
     if (is_whole_run<kLanes>(row, lanes)) {
       // The open lanes are written again when they are decided.
@@ -132,13 +144,33 @@ MC_FN unsigned store_finished(const Job& job, const int* row, unsigned lanes,
   return lanes & ~finished;
 }
 
+// The address need not exist.
+template <int kLocality>
+MC_FN void prefetch(const void* base, unsigned long long bytes) {
+  __builtin_prefetch((const void*)((unsigned long long)base + bytes), 0, kLocality);
+}
+
 template <int C>
-MC_FN bool gather(const Job& job, const int* row, int nodes, Lanes* node) {
+MC_FN bool gather(const Job& job, const Rows& rows, const int* row, unsigned lanes, int nodes,
+                  Lanes* node) {
   const Index* cell[kLanes];
   MC_UNROLL for (int lane = 0; lane < kLanes; ++lane) {
     cell[lane] = job.cells + Index(row[lane]) * nodes;
   }
-  return gather<C>({job.points, job.point_count, job.point_stride}, cell, nodes, node);
+  const bool adjacent = is_whole_run<kLanes>(row, lanes);
+  if (adjacent) {
+    // The processor does not fetch the cells early enough by itself.
+    for (int n = 0; n < nodes; ++n) prefetch<3>(cell[0], 8 * (128 * nodes + n * kLanes));
+    constexpr int kAhead = 32;
+    if (rows.scattered && row[kLanes - 1] + kAhead < job.count) {
+      const Index* later = cell[0] + kAhead * nodes;
+      for (int n = 0; n < nodes; ++n) {
+        MC_UNROLL for (int i = 0; i < kLanes; ++i)
+            prefetch<2>(job.points, later[n * kLanes + i] * (8ull * job.point_stride));
+      }
+    }
+  }
+  return gather<C>({job.points, job.point_count, job.point_stride}, cell, nodes, node, adjacent);
 }
 
 // A type in straight-line code, and its values for one group.
@@ -226,32 +258,34 @@ MC_FN unsigned try_straight(const Plan& plan, const Job& job, const int* row, un
 
 template <class Group>
 MC_COLD void straight_pass(const Plan plan, const Job job, Rows& rows, double* memory) {
-  sift<kLanes, 2>(job, rows, [&](const int* row, unsigned lanes) MC_ALWAYS {
+  sift<kLanes>(job, rows, 2, [&](const int* row, unsigned lanes) MC_ALWAYS {
     Group group(plan, memory);
-    if (!gather<Group::C>(job, row, group.nodes(plan), group.node)) return kBroken;
+    if (!gather<Group::C>(job, rows, row, lanes, group.nodes(plan), group.node)) return kBroken;
     return try_straight(plan, job, row, lanes, group);
   });
 }
 
 template <class Group>
 MC_COLD void single_pass(const Plan plan, const Job job, Rows& rows, double* memory) {
-  sift<2 * kLanes, 4>(job, rows, [&](const int* row, unsigned lanes) MC_ALWAYS {
+  sift<2 * kLanes>(job, rows, 4, [&](const int* row, unsigned lanes) MC_ALWAYS {
     Group group(plan, memory);
     const int nodes = group.nodes(plan);
-    if (!gather<Group::C>(job, row, nodes, group.spare)) return kBroken;
-    if (!gather<Group::C>(job, row + kLanes, nodes, group.node)) return kBroken;
+    if (!gather<Group::C>(job, rows, row, lanes % (1 << kLanes), nodes, group.spare))
+      return kBroken;
+    if (!gather<Group::C>(job, rows, row + kLanes, lanes >> kLanes, nodes, group.node))
+      return kBroken;
     MC_UNROLL for (int i = 0; i < Group::C * nodes; ++i) {
       group.single_node[i] = to_singles(group.spare[i], group.node[i]);
     }
     const Range<Singles> range = group.in_singles(plan);
     const unsigned valid = lanes & lanes_where(range.low > range.error);
-    mark_valid<2 * kLanes>(job, row, valid);
+    mark_valid<2 * kLanes>(job, row, lanes, valid);
     return lanes & ~valid;
   });
 }
 
 template <int C>
-MC_COLD void search_lanes(const Plan& plan, const Job& job, const int* row, unsigned lanes,
+MC_COLD void decide_lanes(const Plan& plan, const Job& job, const int* row, unsigned lanes,
                           const Lanes* coefficient, const Range<Lanes>& all, double* memory) {
   for (; lanes; lanes &= lanes - 1) {
     const int lane = __builtin_ctz(lanes);
@@ -269,25 +303,35 @@ MC_COLD void search_lanes(const Plan& plan, const Job& job, const int* row, unsi
   }
 }
 
-// Decides every group that has no straight element. The others keep their curved elements.
+// What becomes of an element that its coefficients do not finish.
+enum class Then { kKeep, kSearchInLanes, kDecide };
+
+// A group with straight elements finishes those alone, and keeps the others.
 template <class Group>
-MC_COLD void double_pass(const Plan& plan, const Job& given, Rows& rows, double* memory) {
+MC_COLD void double_pass(const Plan& plan, const Job& given, Rows& rows, double* memory,
+                         LaneSearch& search, Then then) {
   const Job job = given;
   const bool straight = Group::kMayBeStraight && plan.offsets() && job.tolerance > 0;
-  sift<kLanes, 8>(job, rows, [&](const int* row, unsigned lanes) MC_ALWAYS {
-    Group group(plan, memory);
-    if (!gather<Group::C>(job, row, group.nodes(plan), group.node)) return kBroken;
-    if constexpr (Group::kMayBeStraight) {
-      const unsigned curved = straight ? try_straight(plan, job, row, lanes, group) : lanes;
-      if (curved != lanes) return curved;
-    }
-    const Range<Lanes> range = group.in_doubles(plan);
-    if (const unsigned open = store_finished(job, row, lanes, range)) {
-      search_lanes<Group::C>(plan, given, row, open, group.coefficient, Range<Lanes>(range),
-                             memory + kLanes * plan.work_size());
-    }
-    return 0u;
-  });
+  sift<kLanes>(
+      job, rows, then == Then::kKeep ? 4 : 8, [&](const int* row, unsigned lanes) MC_ALWAYS {
+        Group group(plan, memory);
+        if (!gather<Group::C>(job, rows, row, lanes, group.nodes(plan), group.node)) return kBroken;
+        if constexpr (Group::kMayBeStraight) {
+          const unsigned curved = straight ? try_straight(plan, job, row, lanes, group) : lanes;
+          if (curved != lanes) return curved;
+        }
+        const Range<Lanes> range = group.in_doubles(plan);
+        unsigned open = store_finished(job, row, lanes, range);
+        if (then == Then::kKeep) return open;
+        const Range<Lanes> copy = range;
+        if (open && then == Then::kSearchInLanes)
+          open = search.start(row, open, group.coefficient, copy);
+        if (open) {
+          decide_lanes<Group::C>(plan, given, row, open, group.coefficient, copy,
+                                 memory + kLanes * plan.work_size());
+        }
+        return 0u;
+      });
 }
 
 // Some processors are a hundred times slower on subnormal numbers, which the noise in a grid's
@@ -300,11 +344,26 @@ struct FlushToZero {
 #endif
 };
 
+// Whether the elements from `first` on seem to jump about among more points than the cache holds.
+bool is_scattered(const Job& job, int first, int nodes) {
+  constexpr int kSample = 16;
+  if (job.point_count < 1 << 15 || first + kSample >= job.count) return false;
+  const Index* cell = job.cells + Index(first) * nodes;
+  int jumps = 0;
+  for (int i = 0; i < kSample; ++i, cell += nodes) {
+    jumps += fabs(double(cell[nodes]) - double(cell[0])) * 64 > double(job.point_count);
+  }
+  return jumps > kSample / 2;
+}
+
 template <class Group>
 MC_FN void run(const Plan& plan, const Job& job, double* memory) {
-  Rows rows;
+  Rows rows, hard;
+  const int scratch = (plan.scratch_size() + kLanes - 1) / kLanes;
+  LaneSearch search(plan, job, memory + kLanes * (plan.work_size() + scratch), hard);
   for (int first = 0; first < job.count && !job.counters[kMissing]; first += Rows::kStretch) {
     rows.count = lesser(Rows::kStretch, int(job.count - first));
+    rows.scattered = is_scattered(job, first, plan.nodes());
     for (int i = 0; i < Rows::kStretch; ++i) rows.row[i] = first + i;
     if constexpr (Group::kMayBeStraight) {
       if (job.tolerance == 0 && plan.offsets()) straight_pass<Group>(plan, job, rows, memory);
@@ -315,7 +374,14 @@ MC_FN void run(const Plan& plan, const Job& job, double* memory) {
         single_pass<Group>(plan, job, rows, memory);
       }
     }
-    while (rows.count) double_pass<Group>(plan, job, rows, memory);
+    // Where coefficients are cheap, computing some twice costs less than searching sparse groups.
+    if (plan.coefficients() < 32 && rows.count > Rows::kStretch / 2) {
+      double_pass<Group>(plan, job, rows, memory, search, Then::kKeep);
+    }
+    while (rows.count) double_pass<Group>(plan, job, rows, memory, search, Then::kSearchInLanes);
+    search.finish();
+    hard.sort();
+    while (hard.count) double_pass<Group>(plan, job, hard, memory, search, Then::kDecide);
   }
 }
 

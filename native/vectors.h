@@ -28,7 +28,18 @@ MC_INLINE Lanes root(Lanes x) {
   return x;
 }
 
+// These mean what the templates in the prelude do, of which GCC makes a comparison and a blend.
+#ifdef __AVX2__
+MC_INLINE __v8sf lesser(__v8sf a, __v8sf b) { return _mm256_min_ps(a, b); }
+MC_INLINE __v8sf greater(__v8sf a, __v8sf b) { return _mm256_max_ps(a, b); }
+MC_INLINE __v4df lesser(__v4df a, __v4df b) { return _mm256_min_pd(a, b); }
+MC_INLINE __v4df greater(__v4df a, __v4df b) { return _mm256_max_pd(a, b); }
+#endif
 #ifdef __AVX512DQ__
+MC_INLINE Lanes lesser(Lanes a, Lanes b) { return _mm512_maskz_min_pd(0xff, a, b); }
+MC_INLINE Lanes greater(Lanes a, Lanes b) { return _mm512_maskz_max_pd(0xff, a, b); }
+MC_INLINE Singles lesser(Singles a, Singles b) { return _mm512_maskz_min_ps(0xffff, a, b); }
+MC_INLINE Singles greater(Singles a, Singles b) { return _mm512_maskz_max_ps(0xffff, a, b); }
 MC_INLINE Lanes greater_magnitude(Lanes a, Lanes b) { return _mm512_range_pd(a, b, 0b1011); }
 MC_INLINE Singles greater_magnitude(Singles a, Singles b) { return _mm512_range_ps(a, b, 0b1011); }
 #endif
@@ -36,15 +47,39 @@ MC_INLINE Singles greater_magnitude(Singles a, Singles b) { return _mm512_range_
 // Bit i is set if a comparison holds in lane i.
 template <class Comparison>
 MC_INLINE unsigned lanes_where(Comparison holds) {
-  constexpr bool kWide = sizeof holds[0] == 8;
-#if defined(__AVX512DQ__)
-  return kWide ? _mm512_movepi64_mask(__m512i(holds)) : _mm512_movepi32_mask(__m512i(holds));
-#elif defined(__AVX2__)
-  return kWide ? _mm256_movemask_pd(__m256d(holds)) : _mm256_movemask_ps(__m256(holds));
-#else
+  [[maybe_unused]] constexpr bool kWide = sizeof holds[0] == 8;
+#ifdef __AVX512DQ__
+  if constexpr (sizeof holds == 64) {
+    return kWide ? _mm512_movepi64_mask(__m512i(holds)) : _mm512_movepi32_mask(__m512i(holds));
+  }
+#endif
+#ifdef __AVX2__
+  if constexpr (sizeof holds == 32) {
+    return kWide ? _mm256_movemask_pd(__m256d(holds)) : _mm256_movemask_ps(__m256(holds));
+  }
+#endif
   unsigned bits = 0;
-  for (int lane = 0; lane < (kWide ? 1 : 2) * kLanes; ++lane) bits |= (holds[lane] & 1) << lane;
+  for (unsigned lane = 0; lane < sizeof holds / sizeof holds[0]; ++lane)
+    bits |= (holds[lane] & 1) << lane;
   return bits;
+}
+
+// Copies those of N values whose bits are set, and counts them. `to` may overlap, but not lie
+// after, `from`; no value past the N is written.
+template <int N>
+MC_INLINE int compress(const int* from, unsigned bits, int* to) {
+#ifdef __AVX512DQ__
+  constexpr __mmask16 kAll = (1 << N) - 1;
+  const __m512i kept = _mm512_maskz_compress_epi32(bits, _mm512_maskz_loadu_epi32(kAll, from));
+  memcpy(to, &kept, N * sizeof(int));
+  return __builtin_popcount(bits);
+#else
+  int count = 0;
+  _Pragma("GCC unroll 8") for (int i = 0; i < N; ++i) {
+    to[count] = from[i];
+    count += bits >> i & 1;
+  }
+  return count;
 #endif
 }
 
@@ -59,58 +94,92 @@ MC_INLINE Singles to_singles(Lanes first, Lanes second) {
 #endif
 }
 
-// The coordinates of one point for each lane. Nothing past a point's last coordinate is read.
-template <int C>
-MC_INLINE void load_points(const double* const (&point)[kLanes], Lanes (&out)[C]) {
-#ifdef __AVX2__
-  __m256d four[kLanes / 4][3];
-  _Pragma("GCC unroll 2") for (int part = 0; part < kLanes / 4; ++part) {
-    const double* const* p = point + 4 * part;
-    const __m256d even = _mm256_loadu2_m128d(p[2], p[0]), odd = _mm256_loadu2_m128d(p[3], p[1]);
-    four[part][0] = _mm256_unpacklo_pd(even, odd);
-    four[part][1] = _mm256_unpackhi_pd(even, odd);
-    if constexpr (C == 3) {
-      four[part][2] = _mm256_unpackhi_pd(_mm256_loadu2_m128d(p[2] + 1, p[0] + 1),
-                                         _mm256_loadu2_m128d(p[3] + 1, p[1] + 1));
-    }
-  }
-  _Pragma("GCC unroll 3") for (int c = 0; c < C; ++c) {
-#ifdef __AVX512DQ__
-    out[c] = _mm512_maskz_insertf64x4(0xff, _mm512_castpd256_pd512(four[0][c]), four[1][c], 1);
-#else
-    out[c] = four[0][c];
-#endif
-  }
-#else
-  for (int c = 0; c < C; ++c) {
-    for (int lane = 0; lane < kLanes; ++lane) out[c][lane] = point[lane][c];
-  }
-#endif
-}
-
 struct Points {
   const double* first;
   long long count, stride;
 };
 
+// Whether the cells, one for each lane, name only points that are there. They may be adjacent.
+MC_INLINE bool points_exist(Points points, const long long* const (&cell)[kLanes], int nodes,
+                            bool adjacent) {
+  typedef unsigned long long Indices __attribute__((vector_size(8 * kLanes)));
+  Indices outside = {};
+  const auto test = [&](const long long* first) {
+    Indices indices;
+    memcpy(&indices, first, sizeof indices);
+    outside |= indices | (points.count - 1 - indices);
+  };
+  if (adjacent) {
+    _Pragma("GCC unroll 10") for (int n = 0; n < nodes; ++n) test(cell[0] + n * kLanes);
+  } else {
+    _Pragma("GCC unroll 8") for (int lane = 0; lane < kLanes; ++lane) {
+      for (int n = 0; n + kLanes < nodes; n += kLanes) test(cell[lane] + n);
+      if (nodes >= kLanes) test(cell[lane] + nodes - kLanes);
+      for (int n = 0; n < nodes && nodes < kLanes; ++n) {
+        if ((unsigned long long)cell[lane][n] >= (unsigned long long)points.count) return false;
+      }
+    }
+  }
+  return !lanes_where(Bits(outside) < 0);
+}
+
+// Node n of one cell for each lane. Nothing past a point's last coordinate is read.
+template <int C>
+MC_INLINE void load_node(Points points, const long long* const (&cell)[kLanes], int n,
+                         Lanes (&out)[C]) {
+#ifdef __AVX2__
+  // (x, y) and (y, z) of two points each, which unpacking takes to lanes.
+  __m256d xy[kLanes / 2], yz[kLanes / 2];
+  const long long bytes = 8 * points.stride;
+  const double *xs = points.first, *ys = xs + 1;
+  // With two bases in registers, no address takes an instruction of its own.
+  asm("" : "+r"(ys));
+  const auto at = [](const double* base, long long offset) {
+    return (const double*)((const char*)base + offset);
+  };
+  _Pragma("GCC unroll 4") for (int i = 0; i < kLanes / 2; ++i) {
+    const int lane = i / 2 * 4 + i % 2;
+    const long long a = cell[lane][n] * bytes, b = cell[lane + 2][n] * bytes;
+    xy[i] = _mm256_loadu2_m128d(at(xs, b), at(xs, a));
+    if constexpr (C == 3) yz[i] = _mm256_loadu2_m128d(at(ys, b), at(ys, a));
+    asm volatile("" : "+v"(xy[i]));
+    if constexpr (C == 3) asm volatile("" : "+v"(yz[i]));
+  }
+  _Pragma("GCC unroll 3") for (int c = 0; c < C; ++c) {
+    const __m256d* from = c == 2 ? yz : xy;
+    const auto four = [&](int i) {
+      return c ? _mm256_unpackhi_pd(from[i], from[i + 1])
+               : _mm256_unpacklo_pd(from[i], from[i + 1]);
+    };
+#ifdef __AVX512DQ__
+    out[c] = _mm512_maskz_insertf64x4(0xff, _mm512_castpd256_pd512(four(0)), four(2), 1);
+#else
+    out[c] = four(0);
+#endif
+    // Or GCC puts the unpacking off, and spills all the pieces.
+    asm volatile("" : "+v"(out[c]));
+  }
+#else
+  for (int lane = 0; lane < kLanes; ++lane) {
+    const long long index = cell[lane][n];
+    for (int c = 0; c < C; ++c) out[c][lane] = points.first[index * points.stride + c];
+  }
+#endif
+}
+
 // Writes the nodes of one cell for each lane, [nodes][C], translated to the first node. False if a
 // cell names a point that is not there.
 template <int C>
-MC_INLINE bool gather(Points points, const long long* const (&cell)[kLanes], int nodes,
-                      Lanes* node) {
+MC_INLINE bool gather(Points points, const long long* const (&cell)[kLanes], int nodes, Lanes* node,
+                      bool adjacent = false) {
+  if (!points_exist(points, cell, nodes, adjacent)) return false;
   Lanes origin[C] = {};
   _Pragma("GCC unroll 10") for (int n = 0; n < nodes; ++n) {
-    const double* point[kLanes];
-    _Pragma("GCC unroll 8") for (int lane = 0; lane < kLanes; ++lane) {
-      const unsigned long long index = cell[lane][n];
-      if (__builtin_expect(index >= (unsigned long long)points.count, 0)) return false;
-      point[lane] = points.first + (long long)index * points.stride;
-    }
-    Lanes value[C];
-    load_points(point, value);
+    Lanes value[C] = {};
+    load_node(points, cell, n, value);
     _Pragma("GCC unroll 3") for (int c = 0; c < C; ++c) {
       if (n == 0) origin[c] = value[c];
-      node[C * n + c] = value[c] - origin[c];
+      node[C * n + c] = n ? value[c] - origin[c] : Lanes{};
     }
   }
   return true;

@@ -20,8 +20,10 @@ from meshcert.proof.batch import (
     missing_point_error,
 )
 from meshcert.proof.float_mode import default_float_mode
+from meshcert.proof.patch_shapes import BLOCKS, SEARCHES, STACK
 from meshcert.proof.plan import Counter, Plan, plan
 from meshcert.proof.sources import is_unrolled
+from meshcert.proof.unroll import HOST_UNROLLED_TYPES
 
 _WIDEST_LANES = 8
 # A slice has about this many coefficients: some milliseconds of work.
@@ -51,7 +53,8 @@ class CpuBackend:
 
         tables = plan(batch.element, batch.points.shape[1])
         ints, reals = tables.packed
-        unrolled = batch.element.name if is_unrolled(batch.element, batch.points.shape[1]) else ""
+        has_own_code = is_unrolled(batch.element, batch.points.shape[1], HOST_UNROLLED_TYPES)
+        unrolled = batch.element.name if has_own_code else ""
         count, threads = len(batch.cells), batch.threads or usable_cores()
         step = min(_SLICE_COEFFICIENTS // tables.coefficients, _LONGEST_SLICE)
         if threads > 1:
@@ -107,7 +110,13 @@ def usable_cores() -> int:
 
 def memory_size(tables: Plan) -> int:
     """The doubles that one call of the extension works in."""
-    return _WIDEST_LANES * tables.work_size + tables.scratch_size
+    return _WIDEST_LANES * (tables.work_size + 1) + tables.scratch_size + lane_search_size(tables)
+
+
+def lane_search_size(tables: Plan) -> int:
+    """Blocks and stacks in single precision, and a copy of each element's coefficients."""
+    copies = (_WIDEST_LANES * (BLOCKS + 1) + SEARCHES * STACK) // 2 + SEARCHES
+    return copies * tables.coefficients if tables.patch_shapes[0] else 0
 
 
 def aligned(size: int) -> Floats:

@@ -60,9 +60,9 @@ class Verdicts:
         status, findings = np.full(count, UNSETTLED, dtype=np.uint8), np.empty(0, FINDING)
         if not bounds:
             return Verdicts(status, None, None, None, findings)
-        return Verdicts(
-            status, np.empty((count, 2)), np.empty((count, 2)), np.empty(count), findings
-        )
+        # One allocation, since NumPy asks for huge pages only from 4 MB on.
+        j_min, j_max, ratio = np.split(np.empty(5 * count), [2 * count, 4 * count])
+        return Verdicts(status, j_min.reshape(-1, 2), j_max.reshape(-1, 2), ratio, findings)
 
     @property
     def arrays(self) -> list[NDArray[Any]]:

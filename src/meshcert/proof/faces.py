@@ -13,7 +13,9 @@ from itertools import combinations
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.elements.bernstein import Basis
+from meshcert.elements.bernstein import Basis, basis
+
+MASKS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,3 +122,40 @@ def vertex_vectors(basis: Basis) -> Floats:
 def mask_bits(masks: Ints, basis: Basis) -> Ints:
     """(..., barycentrics) zeros and ones."""
     return np.asarray(masks)[..., None] >> np.arange(basis.exponents.shape[1]) & 1
+
+
+def as_cell(face: Face, cut: Cut) -> tuple[Basis, Ints, list[int], list[int]]:
+    """A face as a cell of its own, whose vertices 0 and 1 are the ends of the cut.
+
+    Gives its basis, where its coefficients stand among the cell's, which of the cell's vertices
+    its own are, and the vertices of the factors that it has lost.
+    """
+    cell = face.basis
+    groups = [
+        sorted((b for b in group if face.mask >> b & 1), key=lambda b: b not in (cut.near, cut.far))
+        for group in cell.groups
+    ]
+    free = [(g, degree) for g, degree in zip(groups, cell.degrees, strict=True) if len(g) > 1]
+    free.sort(key=lambda factor: (cut.near not in factor[0], factor[1]))
+    shape = basis(tuple(len(g) - 1 for g, _ in free), tuple(degree for _, degree in free))
+    kept = [b for g, _ in free for b in g]
+    rows = np.empty(len(shape), dtype=np.int64)
+    rows[shape.index(cell.exponents[face.members][:, kept][:, shape.axes])] = face.members
+    return shape, rows, kept, [g[0] for g in groups if len(g) == 1]
+
+
+class Table(list[int]):
+    """Records of integers that name each other by offset. The first `reserved` start as zeros."""
+
+    def __init__(self, reserved: int) -> None:
+        super().__init__([0] * reserved)
+
+    def add(self, *parts: Ints | list[int]) -> int:
+        offset = len(self)
+        for part in parts:
+            self.extend(np.ravel(part).tolist())
+        return offset
+
+    def add_lines(self, cut: Cut) -> int:
+        """What `bisect` in kernels/search.h takes."""
+        return self.add(*(np.append(lines.shape[::-1], lines) for lines in cut.lines), [0])

@@ -14,15 +14,23 @@ from meshcert.elements.bernstein import Basis
 from meshcert.elements.cells import HEX, PRISM
 from meshcert.elements.derivatives import derivatives, jacobian_basis
 from meshcert.elements.products import product_index, rounded_control_matrix
-from meshcert.proof.faces import Face, all_faces, mask_bits, vertex_vectors, whole_cell
+from meshcert.proof.faces import (
+    MASKS,
+    Face,
+    Table,
+    all_faces,
+    mask_bits,
+    vertex_vectors,
+    whole_cell,
+)
 from meshcert.proof.packing import Singles, packed
+from meshcert.proof.patch_shapes import patch_shapes
 from meshcert.proof.rounding import MAX_DEPTH, rounding
 from meshcert.proof.straight import offsets
 from meshcert.proof.tangents import corner_tangents, integer_gradients
 
 # The orders for which native/lanes.cpp multiplies whole rows in registers.
 _ROW_ORDERS = (2, 3, 4)
-_MASKS = 64
 
 
 class Counter(IntEnum):
@@ -110,6 +118,8 @@ class Plan:
     offset_gain: float
     offset_error: float
 
+    patch_shapes: Ints
+
     @cached_property
     def packed(self) -> tuple[NDArray[np.int32], Floats]:
         return packed(self)
@@ -172,6 +182,7 @@ def plan(element: ElementType, coordinates: int) -> Plan:
         corners=cell.corners,
         corner_at=mask_bits(cell.support[cell.corners], basis) @ vertex_vectors(basis),
         faces=_faces(basis),
+        patch_shapes=patch_shapes(basis),
         tangents=len(tangents.at),
         **_sparse("tangent", tangents.weights),
         tangent_at=tangents.at,
@@ -211,25 +222,19 @@ def _products(prefix: str, element: ElementType, coordinates: int, by_rows: bool
 
 def _faces(basis: Basis) -> Ints:
     """`struct Face` and `struct Cut` for every face; the first 64 entries find one by its mask."""
-    table = [0] * _MASKS
-
-    def add(*parts: "Ints | list[int]") -> int:
-        offset = len(table)
-        for part in parts:
-            table.extend(np.ravel(part).tolist())
-        return offset
+    table = Table(MASKS)
+    add = table.add
 
     def add_cuts(face: Face) -> int:
         records = []
         for cut in face.cuts:
             neighbours = add(np.stack([cut.before, cut.after, cut.lean], axis=1))
-            groups = [np.append(lines.shape[::-1], lines) for lines in cut.lines]
-            records += [cut.near, cut.far, neighbours, add(*groups, [0])]
+            records += [cut.near, cut.far, neighbours, table.add_lines(cut)]
         return add(records)
 
     faces = all_faces(basis)
     for face in faces:
-        rows_on = [0] * _MASKS
+        rows_on = [0] * MASKS
         for smaller in faces:
             if not smaller.mask & ~face.mask and smaller.cuts:
                 rows_on[smaller.mask] = add(face.rows_on(smaller.mask))

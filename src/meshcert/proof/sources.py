@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from meshcert.elements import ElementType, element_type
-from meshcert.proof import rounding
+from meshcert.proof import patch_shapes, rounding
 from meshcert.proof.batch import UNSETTLED
 from meshcert.proof.intervals import MARGIN
 from meshcert.proof.packing import struct_source
@@ -12,7 +12,7 @@ from meshcert.proof.plan import Counter, Plan
 from meshcert.proof.status import DEGENERATE_DEPTH, Status
 from meshcert.proof.straight import linear_type
 from meshcert.proof.tangents import MAX_WEIGHT
-from meshcert.proof.unroll import UNROLLED_TYPES, struct_name, unrolled_struct
+from meshcert.proof.unroll import HOST_UNROLLED_TYPES, UNROLLED_TYPES, struct_name, unrolled_struct
 
 HEADERS = (
     "coefficients.h",
@@ -41,12 +41,19 @@ _CONSTANTS: dict[str, int | float] = {
     "MaxDepth": rounding.MAX_DEPTH,
     "MaxSplits": rounding.MAX_SPLITS,
     "MaxWeight": float(MAX_WEIGHT),
+    "RowBits": patch_shapes.ROW_BITS,
+    "MaxShapes": patch_shapes.MAX_SHAPES,
+    "LaneSearches": patch_shapes.SEARCHES,
+    "LaneBlocks": patch_shapes.BLOCKS,
+    "LaneStack": patch_shapes.STACK,
     "LongestLine": 30,  # A hexahedron of order 10.
 }
 
 
-def is_unrolled(element: ElementType, coordinates: int) -> bool:
-    by_name = element.name in UNROLLED_TYPES and element.basis == "equispaced"
+def is_unrolled(
+    element: ElementType, coordinates: int, among: Sequence[str] = UNROLLED_TYPES
+) -> bool:
+    by_name = element.name in among and element.basis == "equispaced"
     return by_name and coordinates == element.dimension
 
 
@@ -54,9 +61,9 @@ def host_source() -> str:
     """What native/lanes.cpp includes."""
     entries = " ".join(
         f'X({struct_name(name)}, {struct_name(linear_type(element_type(name)).name)}, "{name}")'
-        for name in UNROLLED_TYPES
+        for name in HOST_UNROLLED_TYPES
     )
-    structs = "".join(map(unrolled_struct, UNROLLED_TYPES))
+    structs = "".join(map(unrolled_struct, HOST_UNROLLED_TYPES))
     return f"{shared_source()}{structs}#define MC_FOR_UNROLLED_TYPES(X) {entries}\n"
 
 

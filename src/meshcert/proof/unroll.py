@@ -7,6 +7,8 @@ from meshcert.proof.plan import Plan, plan
 
 # Planar or solid types whose intermediate results fit the registers of a GPU thread.
 UNROLLED_TYPES = ("tri3", "tri6", "quad4", "quad8", "quad9", "tet4", "tet10", "hex8", "prism6")
+# A CPU also gains on these, whose products have no rows to multiply in registers.
+HOST_UNROLLED_TYPES = (*UNROLLED_TYPES, "tet20")
 
 
 def struct_name(type_name: str) -> str:

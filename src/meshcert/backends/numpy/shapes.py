@@ -8,11 +8,10 @@ from math import comb
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.elements.bernstein import Basis, basis
-from meshcert.proof.faces import Cut, Face, all_faces, whole_cell
+from meshcert.elements.bernstein import Basis
+from meshcert.proof.faces import MASKS, Cut, Face, all_faces, as_cell, whole_cell
 from meshcert.proof.float_mode import matrix_product
 
-_MASKS = 64
 # Up to this many coefficients, one dense product is faster than a product for each line.
 _DENSE_SIZE = 20
 
@@ -42,9 +41,9 @@ def restrictions(cell: Basis) -> tuple[Restriction, ...]:
     for shape, faces in by_shape.items():
         one = Restriction(
             shape,
-            np.zeros(_MASKS, dtype=np.int64),
-            np.zeros((len(shape), _MASKS), dtype=np.int64),
-            np.zeros((_MASKS, *faces[0][2].shape)),
+            np.zeros(MASKS, dtype=np.int64),
+            np.zeros((len(shape), MASKS), dtype=np.int64),
+            np.zeros((MASKS, *faces[0][2].shape)),
         )
         for mask, rows, vertices in faces:
             one.applies[mask], one.rows[:, mask], one.vertices[mask] = 1, rows, vertices
@@ -53,16 +52,10 @@ def restrictions(cell: Basis) -> tuple[Restriction, ...]:
 
 
 def _as_cell(face: Face) -> tuple[Basis, Ints, Floats]:
-    cell = face.basis
-    groups = [[b for b in group if face.mask >> b & 1] for group in cell.groups]
-    free = [(g, degree) for g, degree in zip(groups, cell.degrees, strict=True) if len(g) > 1]
-    shape = basis(tuple(len(g) - 1 for g, _ in free), tuple(degree for _, degree in free))
-    kept = [b for g, _ in free for b in g]
-    rows = np.empty(len(shape), dtype=np.int64)
-    rows[shape.index(cell.exponents[face.members][:, kept][:, shape.axes])] = face.members
-    vertices = np.eye(cell.exponents.shape[1])[kept]
+    shape, rows, kept, fixed = as_cell(face, face.cuts[0])
+    vertices = np.eye(face.basis.exponents.shape[1])[kept]
     # A corner sums one vertex of each factor, so the first factor can carry the fixed ones.
-    vertices[: len(free[0][0]), [g[0] for g in groups if len(g) == 1]] = 1
+    vertices[: shape.factors[0] + 1, fixed] = 1
     return shape, rows, vertices
 
 
