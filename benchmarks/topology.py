@@ -6,9 +6,9 @@ The earlier release runs in a child process, on the same meshes.
 """
 
 import os
+import pickle
 import subprocess
 import sys
-from inspect import signature
 
 import numpy as np
 
@@ -19,10 +19,18 @@ from timing import best_seconds, print_header, print_row
 
 TYPES = ("tri3", "quad9", "tet4", "tet10", "hex8", "hex27")
 CASES = [(name, "grid") for name in TYPES] + [("tri3", "holes"), ("tet10", "holes")]
+EARLIER = """
+import pickle, sys
+from meshcert import Mesh
+from meshcert.topology import find_faults
+from timing import best_seconds
+mesh = Mesh(*pickle.load(sys.stdin.buffer))
+print(best_seconds(lambda: find_faults(mesh), repeats=1))
+"""
 
 
 def mesh_of(name, form, count):
-    """A shaken grid, whole or with cavities, which add skin and call for a search for nesting."""
+    """A shaken grid, whole or with cavities, which add skin."""
     mesh = shaken_grid(name, count, shake=0.08)
     if form == "grid":
         return mesh
@@ -34,31 +42,34 @@ def mesh_of(name, form, count):
     return meshcert.Mesh(mesh.points, {name: cells[~hollow]})
 
 
-def seconds(name, form, count):
-    """The elements, and the time of the topology check alone."""
-    mesh = mesh_of(name, form, count)
-    more = {}
-    if "results" in signature(find_faults).parameters:
-        more["results"] = meshcert.check(mesh, bounds=False).blocks
-    return len(mesh.blocks[0]), best_seconds(lambda: find_faults(mesh, **more), repeats=1)
+def seconds(mesh):
+    """Of the topology check alone."""
+    results = meshcert.check(mesh, bounds=False).blocks
+    return best_seconds(lambda: find_faults(mesh, results=results), repeats=1)
 
 
-def earlier_seconds(source, name, form, count):
-    program = f"from topology import seconds; print(seconds({name!r}, {form!r}, {count})[1])"
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([source, sys.path[0]])}
-    return float(subprocess.check_output([sys.executable, "-c", program], env=environment))
+def earlier_seconds(source, mesh):
+    (block,) = mesh.blocks
+    done = subprocess.run(
+        [sys.executable, "-c", EARLIER],
+        input=pickle.dumps((mesh.points, {block.type: block.cells})),
+        stdout=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([source, sys.path[0]])},
+        check=True,
+    )
+    return float(done.stdout)
 
 
 def main(count, earlier):
     titles = ["type", "form", "elements", "µs each", "at a tenth"]
     print_header(*titles, *(["speed-up", "at a tenth"] if earlier else []))
     for name, form in CASES:
-        sizes = count, count // 10
-        runs = [seconds(name, form, size) for size in sizes]
-        row = [f"{1e6 * time / elements:.2f}" for elements, time in runs]
-        for size, (_, time) in zip(sizes, runs, strict=True) if earlier else ():
-            row.append(f"{earlier_seconds(earlier, name, form, size) / time:.1f}")
-        print_row(name, form, runs[0][0], *row)
+        meshes = [mesh_of(name, form, size) for size in (count, count // 10)]
+        runs = [(mesh, seconds(mesh)) for mesh in meshes]
+        row = [f"{1e6 * time / len(mesh.blocks[0]):.2f}" for mesh, time in runs]
+        if earlier:
+            row += [f"{earlier_seconds(earlier, mesh) / time:.1f}" for mesh, time in runs]
+        print_row(name, form, len(meshes[0].blocks[0]), *row)
 
 
 if __name__ == "__main__":

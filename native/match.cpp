@@ -116,17 +116,39 @@ inline uint64_t scrambled(uint64_t word) {
   return word ^ word >> 29;
 }
 
-// A hash of each row's first nodes that neither their order nor repeats change.
-Result mark_sets(Cells cells, size_t count) {
-  std::vector<int64_t> marks(cells.shape(0));
-  for (size_t row = 0; row < marks.size(); ++row) {
-    const int64_t* own = cells.data() + row * cells.shape(1);
-    uint64_t mark = 0;
-    for (size_t k = 0; k < count; ++k)
-      if (std::find(own, own + k, own[k]) == own + k) mark += scrambled(own[k]);
-    marks[row] = mark;
+// The elements, counted through the blocks, whose first `widths` nodes may be another's as a set:
+// all that are, and few others. Their hashes ignore order and repeats, and meet in a bitmap.
+Result maybe_repeated(std::vector<Cells> blocks, std::vector<size_t> widths) {
+  std::vector<int64_t> found;
+  {
+    nb::gil_scoped_release released;
+    size_t count = 0, bits = 64;
+    for (const Cells& cells : blocks) count += cells.shape(0);
+    while (bits < 8 * count) bits *= 2;
+    std::vector<uint64_t> marks;
+    marks.reserve(count);
+    for (size_t block = 0; block < blocks.size(); ++block)
+      for (size_t row = 0, width = blocks[block].shape(1); row < blocks[block].shape(0); ++row) {
+        const int64_t* own = blocks[block].data() + row * width;
+        uint64_t mark = 0;
+        for (size_t k = 0; k < widths[block]; ++k) {
+          bool first = true;
+          for (size_t j = 0; j < k; ++j) first &= own[j] != own[k];
+          mark += first * scrambled(own[k]);
+        }
+        marks.push_back(mark);
+      }
+    found.resize(count);
+    std::iota(found.begin(), found.end(), 0);
+    for (const int shift : {0, 32}) {
+      std::vector<bool> once(bits), twice(bits);
+      const auto slot = [&](int64_t row) { return marks[row] >> shift & (bits - 1); };
+      for (const int64_t row : found) (once[slot(row)] ? twice : once)[slot(row)] = true;
+      const auto alone = [&](int64_t row) { return !twice[slot(row)]; };
+      found.erase(std::remove_if(found.begin(), found.end(), alone), found.end());
+    }
   }
-  return to_numpy(std::move(marks));
+  return to_numpy(std::move(found));
 }
 
 // A hash of which node is where on each facet, the same from whichever vertex it is listed.
@@ -180,7 +202,7 @@ Result components(size_t count, Array<const int64_t, 1> first, Array<const int64
 
 NB_MODULE(_match, module) {
   module.def("match_facets", match_facets);
-  module.def("mark_sets", mark_sets);
+  module.def("maybe_repeated", maybe_repeated);
   module.def("mark_facets", mark_facets);
   module.def("components", components);
   define_skin(module);

@@ -10,11 +10,11 @@ namespace {
 
 constexpr int kMostPoints = 121;  // a quadrilateral of order 10
 constexpr int kDeepest = 36;
-// Relative to a facet's shortest edge. Nodes that hang lie within the first, and are not cleared.
-constexpr double kClearance = 2e-3, kSamePoint = 1e-4;
+// Relative to a facet's shortest edge. A vertex that hangs lies within the first.
+constexpr double kVertexClearance = 2e-3, kSamePoint = 1e-4;
 constexpr double kRounding = 1e-14;
 // Tests for one pair, in the first pass over all pairs and in the second over those left.
-constexpr int kQuickBudget = 512, kFullBudget = 1 << 15;
+constexpr int kQuickBudget = 1 << 11, kFullBudget = 1 << 13;
 
 struct Vec {
   double x, y, z;
@@ -79,12 +79,12 @@ bool off_origin(const Vec* points, int count, double margin) {
   return off_origin(sum, margin, [&](Vec v) { return lowest(points, count, v); });
 }
 
-// The tables of a line, a triangle or a quadrilateral; `_tables` in topology/skin.py explains them.
-using Tables = std::tuple<Array<const double, 2>, Array<const int64_t, 2>, Array<const double, 3>,
+// The tables of a line, a triangle or a quadrilateral; `tables` in topology/skin.py explains them.
+using Tables = std::tuple<Array<const double, 2>, Array<const int64_t, 2>, Array<const double, 4>,
                           Array<const double, 4>>;
 
 struct Kind {
-  int corners, points, order;
+  int corners, points, order, half_points;
   const double *blend, *offsets, *halves;
   const int64_t* along;
 
@@ -92,6 +92,7 @@ struct Kind {
       : corners(std::get<0>(tables).shape(1)),
         points(std::get<0>(tables).shape(0)),
         order(std::get<1>(tables).shape(1) - 1),
+        half_points(std::get<3>(tables).shape(2)),
         blend(std::get<0>(tables).data()),
         offsets(std::get<2>(tables).data()),
         halves(std::get<3>(tables).data()),
@@ -109,6 +110,7 @@ struct Piece {
   const Kind* kind;
   const Vec* net;
   double labels[4];
+  unsigned vertices = 0;  // a bit for each corner that is a vertex of its own facet alone
 
   Vec corner(int k) const { return net[kind->corner(k)]; }
 
@@ -127,36 +129,66 @@ struct Piece {
     return std::max(most, twist * twist / square(normal));
   }
 
+  double edge_size(int k) const {
+    double sum = 0;
+    const int64_t* edge = kind->edge(k);
+    for (int i = 0; i < kind->order; ++i) sum += square(net[edge[i + 1]] - net[edge[i]]);
+    return sum;
+  }
+
   int longest_edge() const {
     int best = 0;
-    double most = 0;
-    for (int k = 0; k < kind->corners; ++k) {
-      double length = 0;
-      const int64_t* edge = kind->edge(k);
-      for (int i = 0; i < kind->order; ++i) length += square(net[edge[i + 1]] - net[edge[i]]);
-      if (length > most) most = length, best = k;
-    }
+    for (int k = 1; k < kind->corners; ++k)
+      if (edge_size(k) > edge_size(best)) best = k;
     return best;
   }
 
-  // The half that has the start of the edge (side 0), or its end.
+  // The other edge that a cut through this one halves. A needle is cut across, not along.
+  int cut_with(int edge) const {
+    if (kind->corners != 3) return edge ^ 2;
+    const int next = kind->after(edge), last = kind->after(next);
+    return edge_size(next) > edge_size(last) ? next : last;
+  }
+
+  // One of the two parts into which that cut divides it. The kind after a triangle's is a square's.
   Piece half(int edge, int side, Vec* storage) const {
-    const int m = kind->points, end = kind->after(edge);
-    for (int k = 0; k < m; ++k)
-      storage[k] = combine(kind->halves + ((2 * edge + side) * m + k) * m, net, m);
     Piece half = *this;
+    const auto move = [&](int corner, int from, int towards) {
+      half.labels[corner] = (labels[from] + labels[towards]) / 2;
+      half.vertices &= ~(1u << corner);
+    };
+    int cut = edge;
+    if (kind->corners == 3) {
+      cut = cut_with(edge) == kind->after(edge) ? kind->after(edge) : edge;
+      const int next = kind->after(cut), last = kind->after(next);
+      if (side) {
+        const unsigned kept = (vertices >> next & 1) << 1 | (vertices >> last & 1) << 2;
+        half = {kind + 1, nullptr, {0, labels[next], labels[last], 0}, kept};
+      }
+      move(side ? 0 : next, cut, next), move(side ? 3 : last, cut, last);
+    } else {
+      const int end = kind->after(edge);
+      move(side ? edge : end, edge, end);
+      if (kind->corners == 4) move((side ? end : edge) ^ 2, edge ^ 2, end ^ 2);
+    }
+    const double* matrix = kind->halves + (2 * cut + side) * kind->half_points * kind->points;
+    for (int k = 0; k < half.kind->points; ++k)
+      storage[k] = combine(matrix + k * kind->points, net, kind->points);
     half.net = storage;
-    half.labels[side ? edge : end] = (labels[edge] + labels[end]) / 2;
-    if (kind->corners == 4)
-      half.labels[(side ? end : edge) ^ 2] = (labels[edge ^ 2] + labels[end ^ 2]) / 2;
     return half;
   }
 
   // Appends vectors whose cone holds the way from the edge to any point of the piece.
   Vec* offsets(int edge, double sign, Vec* out) const {
-    const int m = kind->points, rows = m - kind->order - 1;
+    const int m = kind->points, rows = m - kind->order - 1, end = kind->after(edge);
+    int foot = 0;
+    if (kind->corners == 3) {
+      const Vec chord = corner(end) - corner(edge);
+      const double along = 4 * dot(corner(kind->after(end)) - corner(edge), chord);
+      foot = (along > square(chord)) + (along > 3 * square(chord));
+    }
     for (int k = 0; k < rows; ++k)
-      *out++ = combine(kind->offsets + (edge * rows + k) * m, net, m) * sign;
+      *out++ = combine(kind->offsets + ((3 * edge + foot) * rows + k) * m, net, m) * sign;
     return out;
   }
 
@@ -184,10 +216,10 @@ struct Shared {
 };
 
 struct Search {
-  double margin;
+  double least_margin, vertex_margin;
   int budget;
 
-  bool planes_part(const Piece& f, const Piece& g, const Shared& shared) const {
+  bool planes_part(const Piece& f, const Piece& g, const Shared& shared, double margin) const {
     if (!shared.count)
       return off_origin(
           f.corner(0) + f.corner(f.kind->corners / 2) - g.corner(0) - g.corner(g.kind->corners / 2),
@@ -210,21 +242,21 @@ struct Search {
   bool apart(const Piece& f, const Piece& g, int depth = 0) {
     const Shared shared(f, g);
     if (shared.count > 1 && shared.f_edge < 0) return false;
-    if (planes_part(f, g, shared)) return true;
+    const double margin = f.vertices | g.vertices ? vertex_margin : least_margin;
+    if (planes_part(f, g, shared, margin)) return true;
     const double f_bend = f.bend(), g_bend = g.bend();
     if (--budget < 0 || depth == kDeepest || 16 * std::max(f_bend, g_bend) <= margin * margin)
       return false;
     const bool cut_f = f_bend >= g_bend;
     const Piece &cut = cut_f ? f : g, &other = cut_f ? g : f;
     const int edge = cut.longest_edge(), common = cut_f ? shared.f_edge : shared.g_edge;
-    const bool both =
-        common >= 0 && (edge == common || (cut.kind->corners == 4 && edge == (common ^ 2)));
-    std::vector<Vec> nets(f.kind->points + g.kind->points);
+    const bool both = common >= 0 && (common == edge || common == cut.cut_with(edge));
+    std::vector<Vec> nets(2 * f.kind->half_points);
     for (int side = 0; side < 2; ++side) {
       if (!both && !apart(cut.half(edge, side, nets.data()), other, depth + 1)) return false;
       for (int facing = 0; both && facing < 2; ++facing)
         if (!apart(f.half(shared.f_edge, side, nets.data()),
-                   g.half(shared.g_edge, facing, nets.data() + f.kind->points), depth + 1))
+                   g.half(shared.g_edge, facing, nets.data() + f.kind->half_points), depth + 1))
           return false;
     }
     return true;
@@ -393,7 +425,7 @@ Result sieve(std::vector<Tables> tables, Array<const double, 3> nets,
     for (size_t facet = 0; facet < count; ++facet) {
       const Box box = box_of(piece(facet, 0));
       size[facet] = shortest_edge(piece(facet, 0)), noise[facet] = rounding(box);
-      const Vec pad = Vec{1, 1, 1} * (kClearance * size[facet] + noise[facet]);
+      const Vec pad = Vec{1, 1, 1} * (kVertexClearance * size[facet] + noise[facet]);
       items[facet] = {{box.low - pad, box.high + pad}, int64_t(facet)};
     }
     const auto join = [&](int64_t facet, int edge, int64_t other) {
@@ -401,14 +433,15 @@ Result sieve(std::vector<Tables> tables, Array<const double, 3> nets,
       slot = slot == -1 ? other : -2;
     };
     const auto cleared = [&](int64_t a, int64_t b) {
-      const Piece f = piece(a, 0);
-      Piece g = piece(b, 1);
+      Piece f = piece(a, 0), g = piece(b, 1);
+      f.vertices = (1u << f.kind->corners) - 1, g.vertices = (1u << g.kind->corners) - 1;
       const double scale = std::min(size[a], size[b]), reach = kSamePoint * scale;
       int found = 0;
       for (int i = 0; i < f.kind->corners; ++i)
         for (int j = 0; j < g.kind->corners; ++j) {
           if (square(f.corner(i) - g.corner(j)) > reach * reach) continue;
           g.labels[j] = f.labels[i], ++found;
+          f.vertices &= ~(1u << i), g.vertices &= ~(1u << j);
           if (corners.data()[4 * a + i] != corners.data()[4 * b + j])
             touching.data()[a] = touching.data()[b] = true;
         }
@@ -422,7 +455,8 @@ Result sieve(std::vector<Tables> tables, Array<const double, 3> nets,
       } else if (back_to_back(f, g, shared, reach)) {
         return backed.data()[a] = backed.data()[b] = true;
       }
-      return Search{kClearance * scale + noise[a], kQuickBudget}.apart(f, g);
+      Search search{noise[a], kVertexClearance * scale + noise[a], kQuickBudget};
+      return search.apart(f, g);
     };
     Tree(std::move(items)).meeting_pairs([&](int64_t a, int64_t b) {
       if (!cleared(a, b)) left.insert(left.end(), {a, b});
@@ -431,7 +465,8 @@ Result sieve(std::vector<Tables> tables, Array<const double, 3> nets,
   return to_numpy(std::move(left));
 }
 
-// Sets `apart` where nets first[pairs[:, 0]] and second[pairs[:, 1]], of one kind, do not meet.
+// Sets `apart` where nets first[pairs[:, 0]] and second[pairs[:, 1]], both lines or both squares,
+// do not meet.
 void part(Tables tables, Array<const double, 3> first, Array<const double, 3> second,
           Array<const int64_t, 2> pairs, Array<bool, 1> apart) {
   const Kind kind(tables);
@@ -439,7 +474,7 @@ void part(Tables tables, Array<const double, 3> first, Array<const double, 3> se
   for (size_t row = 0; row < pairs.shape(0); ++row) {
     const Piece f = whole(kind, first.data() + pairs.data()[2 * row] * 3 * kind.points, 0);
     const Piece g = whole(kind, second.data() + pairs.data()[2 * row + 1] * 3 * kind.points, 1);
-    apart.data()[row] = Search{rounding(box_of(f)), kFullBudget}.apart(f, g);
+    apart.data()[row] = Search{rounding(box_of(f)), 0, kFullBudget}.apart(f, g);
   }
 }
 

@@ -2,7 +2,7 @@
 
 import json
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -104,6 +104,11 @@ def judged(mesh):
     return ("severe" if faults[0].severe else "warning") if faults else None
 
 
+def skin_of(mesh):
+    sound = np.ones(sum(map(len, mesh.blocks)), dtype=bool)
+    return sieve(Region(mesh.points, match_facets(mesh.blocks), sound, "symmetric"))
+
+
 def brick(name, counts, place=lambda x: x):
     """The unit square or cube in so many cells along each axis, then placed."""
     element = element_type(name)
@@ -199,17 +204,11 @@ def test_a_body_that_is_nested_in_itself(either_way):
 
 @pytest.mark.parametrize("name", ["tri6", "quad16", "tet10", "hex20"])
 def test_only_a_second_outer_sheet_calls_for_samples(name):
-    def samples(mesh):
-        sound = np.ones(sum(map(len, mesh.blocks)), dtype=bool)
-        return len(
-            sieve(Region(mesh.points, match_facets(mesh.blocks), sound, "symmetric")).samples
-        )
-
     mesh = brick(name, (3, 3, 3), lambda x: x + 0.1 * np.roll(x, 1, axis=1) ** 2 + 50)
     cells = mesh.blocks[0].cells.reshape(3**mesh.dimension, -1, element_type(name).node_count)
     hollow = Mesh(mesh.points, {name: np.vstack(np.delete(cells, len(cells) // 2, axis=0))})
-    assert samples(mesh) == samples(hollow) == 0
-    assert samples(together(hollow, brick(name, (1, 1, 1)))) == 3
+    assert len(skin_of(mesh).samples) == len(skin_of(hollow).samples) == 0
+    assert len(skin_of(together(hollow, brick(name, (1, 1, 1)))).samples) == 3
 
 
 def test_bodies_that_share_a_node_are_one():
@@ -291,6 +290,62 @@ def test_cracks_and_discontinuous_output_raise_nothing(name):
     twice = np.vstack([apart, apart[len(cells) // 2] + cells.size])
     (fault,) = overlaps(Mesh(np.vstack([mesh.points[cells.ravel()]] * 2), {name: twice}))
     assert fault.elements == ((len(cells) // 2, len(cells)),)
+
+
+@pytest.mark.parametrize("name", ["quad9", "tri6", "prism18", "tet10"])
+def test_a_curved_boundary_layer_leaves_little_past_the_sieve(name):
+    def layers(x):
+        radius, angle = 1 + 1e-5 * (4 ** (4 - 4 * x[:, 1]) - 1), 0.25 * x[:, 0]
+        return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), x[:, 2:]])
+
+    mesh = brick(name, (3, 6, 1), layers)
+    assert overlaps(mesh) == []
+    assert len(skin_of(mesh).close) < len(match_facets(mesh.blocks).boundary) / 10
+
+
+@pytest.mark.parametrize("name", ["tri6", "quad9", "tet4", "tet10", "hex20", "prism18"])
+def test_the_sieve_clears_no_facets_that_cross(name):
+    """Neighbours of every kind, crumpled until many cross, against small straight simplices."""
+    rng, crossing = np.random.default_rng(1), 0
+    for _ in range(4):
+        mesh = shaken_grid(name, 8 if name in ("tri6", "quad9") else 1, shake=0)
+        # Validity is not needed here: a facet is a patch whatever its element does.
+        points = (
+            mesh.points
+            + rng.normal(size=mesh.points.shape) * 0.7 / element_type(name).order ** 2 * 1.5
+        )
+        mesh = mesh.replace(points=points)
+        match = match_facets(mesh.blocks)
+        close = set(map(frozenset, skin_of(mesh).close.tolist()))
+        samples = {}
+        for face, numbers, cells in match.cells(match.boundary):
+            at = find_type(face.cell, 10).reference_nodes
+            at = 0.9 * at + 0.1 * at.mean(axis=0)
+            simplices = (
+                Delaunay(at).simplices
+                if face.dimension == 2
+                else np.argsort(at[:, 0])[np.arange(10)[:, None] + [0, 1]]
+            )
+            images = map_points(face, points[cells], at)[:, simplices]
+            samples |= dict(zip(numbers.tolist(), images, strict=True))
+        for a, b in combinations(samples, 2):
+            if pierces(samples[a], samples[b]):
+                crossing += 1
+                assert frozenset((a, b)) in close
+    assert crossing
+
+
+def pierces(first, second):
+    """Whether the first edge of one of the first simplices passes through one of the second."""
+    boxes = [(own.min(axis=1), own.max(axis=1)) for own in (first, second)]
+    meet = (boxes[0][0][:, None] <= boxes[1][1]) & (boxes[0][1][:, None] >= boxes[1][0])
+    first, second = (
+        own[rows] for own, rows in zip((first, second), np.nonzero(meet.all(axis=2)), strict=True)
+    )
+    columns = np.hstack([first[:, :1] - first[:, 1:2], second[:, 1:] - second[:, :1]])
+    full = np.abs(np.linalg.det(columns)) > 1e-9
+    at = ((first[:, :1] - second[:, :1])[full] @ np.linalg.inv(columns[full]))[:, 0]
+    return ((at > 0).all(axis=1) & (at[:, 0] < 1) & (at[:, 1:].sum(axis=1) < 1)).any()
 
 
 def test_rounded_coordinates_of_thin_layers_in_touch_raise_nothing():

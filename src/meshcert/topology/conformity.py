@@ -88,7 +88,7 @@ class _Survey:
             skin.suspects if conforms and self.alone else match.boundary
         ):
             self.exposed[cells] = True
-        hanging = self._hanging_nodes(match, skin.suspects)
+        hanging = self._hanging_nodes(match, np.unique(skin.close))
         if wound.dimension == 3:
             self.faults += split_faults(match, reporter, hanging)
         if proven:

@@ -26,8 +26,12 @@ def duplicates(blocks: Sequence[Block]) -> Groups:
         b.cells if b.dimension == 1 else b.cells[:, : len(b.element().cell.vertices)]
         for b in blocks
     ]
-    suspects = _maybe_repeated(blocks, [own.shape[1] for own in vertices])
-    keys = np.full((len(suspects), max(own.shape[1] for own in vertices)), ABSENT)
+    widths = [own.shape[1] for own in vertices]
+    if native.extension is None:
+        suspects = np.arange(sum(map(len, blocks)))
+    else:
+        suspects = native.extension.maybe_repeated([block.cells for block in blocks], widths)
+    keys = np.full((len(suspects), max(widths)), ABSENT)
     first = 0
     for own in vertices:
         rows = slice(*np.searchsorted(suspects, [first, first + len(own)]))
@@ -39,16 +43,6 @@ def duplicates(blocks: Sequence[Block]) -> Groups:
     groups = group_rows(list(keys.T))
     groups = groups.where(groups.sizes > 1)
     return replace(groups, members=suspects[groups.members])
-
-
-def _maybe_repeated(blocks: Sequence[Block], widths: Sequence[int]) -> Ints:
-    """The elements whose set of first nodes has the hash of another's."""
-    if native.extension is None:
-        return np.arange(sum(map(len, blocks)))
-    mark = native.extension.mark_sets
-    marks = np.concatenate([mark(b.cells, n) for b, n in zip(blocks, widths, strict=True)])
-    ordered = np.sort(marks)
-    return np.flatnonzero(np.isin(marks, ordered[1:][ordered[1:] == ordered[:-1]]))
 
 
 def facet_faults(match: FacetMatch, wound: Wound, reporter: Reporter) -> list[Fault]:

@@ -70,7 +70,7 @@ class ClashWatch:
         owner = np.full(len(points), -1)
         for _, numbers, cells in match.cells(skin.suspects):
             owner[cells] = match.elements(numbers)[:, None]
-        node, facet = proximity.hanging_nodes(points, match.blocks, match, skin.suspects)
+        node, facet = proximity.hanging_nodes(points, match.blocks, match, np.unique(skin.close))
         twins = proximity.coincident_nodes(points, match.blocks, owner >= 0, np.zeros_like(owner))
         first = np.append(owner[node], owner[twins.firsts.repeat(twins.sizes - 1)])
         second = np.append(match.elements(facet), owner[np.delete(twins.members, twins.starts)])

@@ -23,7 +23,7 @@ _PYRAMID_FACES = ((0, 1, 5, 4), (3, 0, 4, 7), (1, 2, 6, 5), (2, 3, 7, 6), (0, 3,
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """A triangle is a square whose last side has collapsed; an edge is one with no second degree.
+    """A triangle is a square with one side collapsed; an edge is one with no second degree.
 
     nets: (n, along, across, 2 * dimension) control points in space, followed by their places in
         the coordinates in which the element's map is polynomial.
@@ -40,12 +40,14 @@ def patches(region: Region, facets: Ints, *, lining: bool) -> Patches:
     nets = np.empty((len(facets), (order + 1) ** (d - 1), 2 * d))
     for element, rows, cells in region.by_block(elements):
         nodes = region.points[cells]
-        kinds = np.column_stack([places[rows], _doublings(element, nodes) * lining])
+        kinds = np.column_stack(
+            [places[rows], _tips(element, places[rows], nodes), _doublings(element, nodes) * lining]
+        )
         groups = group_rows(list(kinds.T))
         for own in groups.head(len(groups)):
-            place, *doublings = kinds[own[0]].tolist()
+            place, tip, *doublings = kinds[own[0]].tolist()
             insets = tuple(lining * _INSET * 2**count for count in doublings)
-            matrix, reference = _tables(element, place, order, insets)
+            matrix, reference = _tables(element, place, tip, order, insets)
             x = nodes[own]
             nets[rows[own], :, :d] = x[:, :1] + matrix @ (x - x[:, :1])
             nets[rows[own], :, d:] = reference
@@ -80,6 +82,17 @@ def interpolation(space: Basis) -> tuple[Floats, Floats]:
     return grid, np.linalg.inv(space.evaluate(grid)).astype(np.float64)
 
 
+def _tips(element: ElementType, places: Ints, nodes: Floats) -> Ints:
+    """The corner of each triangle that faces its shortest side, so that cuts go across a needle."""
+    tips = np.zeros(len(places), dtype=np.int64)
+    for place, facet in enumerate(element.cell.facets):
+        if len(facet) == 3:
+            corners = nodes[places == place][:, list(facet)]
+            facing = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
+            tips[places == place] = np.square(facing).sum(axis=2).argmin(axis=1)
+    return tips
+
+
 def _doublings(element: ElementType, nodes: Floats) -> Ints:
     """For each reference axis: enough that a touch of rounded faces is not taken for an overlap."""
     cell = element.cell
@@ -96,7 +109,7 @@ def _doublings(element: ElementType, nodes: Floats) -> Ints:
 
 @cache
 def _tables(
-    element: ElementType, place: int, order: int, insets: tuple[float, ...]
+    element: ElementType, place: int, tip: int, order: int, insets: tuple[float, ...]
 ) -> tuple[Floats, Floats]:
     """The matrix from an element's nodes to a net, and the net's places."""
     collapsed = shape_of(element).collapsed
@@ -104,7 +117,7 @@ def _tables(
     own = list((_PYRAMID_FACES if collapsed else cell.facets)[place])
     vertices = np.array(cell.vertices, dtype=np.float64)
     corners = vertices[own] + insets * (vertices.mean(axis=0) - vertices[own])
-    corners = corners[[0, 1, 2, 2]] if len(own) == 3 else corners
+    corners = corners[[tip - 2, tip - 1, tip, tip]] if len(own) == 3 else corners
     grid, to_control = interpolation(facet_basis(len(corners), order))
     places = blend(len(corners), grid) @ corners
     reference = from_cube(places.T).T if collapsed else places

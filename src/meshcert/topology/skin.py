@@ -1,5 +1,6 @@
 """Where the boundary of a region may meet itself. Everywhere else there is nothing to look for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -26,7 +27,7 @@ class Skin:
     """All are numbers of facets.
 
     close: (n, 2) pairs that may meet elsewhere than in a corner or an edge of both.
-    suspects: those on which a foreign node may lie.
+    suspects: those, and the facets that have a node at the place of another.
     samples: if no point just behind these is in a second element, and no close pair crosses, then
         nothing overlaps. They are one facet of each sheet, and each facet that meets another.
     """
@@ -130,28 +131,38 @@ def tables(count: int, order: int) -> tuple[Floats, Ints, Floats, Floats]:
 
     blend: (m, corners) where each control point belongs among the corners.
     along: (edges, order + 1) the control points of each edge, which starts at that corner.
-    offsets: (edges, m - order - 1, m) to the control points of the way from the edge to a point.
-    halves: (edges, 2, m, m) to the halves into which a cut through the edge's middle parts it.
+    offsets: (edges, 3, m - order - 1, m) to the control points of the way from the edge to a point.
+        A triangle's way is parallel to that from the edge's start, middle or end to its apex.
+    halves: (edges, 2, control points, m) to the parts into which a cut through that edge divides
+        it. A triangle loses the corner of that number, which leaves a quadrilateral.
     """
     space, vertices = facet_basis(count, order), find_type(_CELLS[count], 1).reference_nodes
-    grid, to_control = interpolation(space)
-    weights = blend(count, grid)
+    grid, _ = interpolation(space)
+    size = len(facet_basis(2 * len(grid[0]), order))
+
+    def restricted(corners: Sequence[Floats]) -> Floats:
+        own, to_control = interpolation(facet_basis(len(corners), order))
+        return to_control @ space.evaluate(blend(len(corners), own) @ np.array(corners))
 
     def moved(changes: dict[int, Floats]) -> Floats:
-        corners = np.array([changes.get(k, vertex) for k, vertex in enumerate(vertices)])
-        return to_control @ space.evaluate(weights @ corners)
+        return restricted([changes.get(k, vertex) for k, vertex in enumerate(vertices)])
 
-    along, offsets, halves = [], [], []
+    along, offsets, halves = [], [], np.zeros((count, 2, size, len(grid)))
     for a in range(count):
         b, c, d = ((a + step) % count for step in (1, 2, 3))
         line = np.linspace(vertices[a], vertices[b], order + 1)
         along.append(space.index(np.rint(order * line).astype(np.int64)))
         middle, facing = (vertices[a] + vertices[b]) / 2, (vertices[c] + vertices[d]) / 2
+        onto_edge = [{c: foot} for foot in (vertices[a], middle, vertices[b])]
         if count == 4:
-            onto_edge = {c: vertices[b], d: vertices[a]}
-            halves.append([moved({b: middle, c: facing}), moved({a: middle, d: facing})])
+            onto_edge = [{c: vertices[b], d: vertices[a]}] * 3
+            halves[a] = moved({b: middle, c: facing}), moved({a: middle, d: facing})
+        elif count == 3:
+            halves[a, 0, : len(grid)] = moved({b: middle, c: facing})
+            halves[a, 1] = restricted([middle, vertices[b], vertices[c], facing])
         else:
-            onto_edge = {c: middle}
-            halves.append([moved({b: middle}), moved({a: middle})])
-        offsets.append(np.delete(np.eye(len(grid)) - moved(onto_edge), along[-1], axis=0))
-    return np.ascontiguousarray(weights), np.array(along), np.array(offsets), np.array(halves)
+            halves[a] = moved({b: middle}), moved({a: middle})
+        ways = [np.eye(len(grid)) - moved(changes) for changes in onto_edge]
+        offsets.append(np.delete(ways, along[-1], axis=1))
+    weights = np.ascontiguousarray(blend(count, grid))
+    return weights, np.array(along), np.ascontiguousarray(offsets), halves
