@@ -126,13 +126,20 @@ struct Ige {
     const int size = plan.jacobian_size(), stride = plan.square_size();
     MC_EACH(row, size) sum[row] = V{};
     team.sync();
-    for (int v = 0; v < plan.corner_count(); ++v) {
-      const int* row = plan.blend_rows() + v * stride;
-      const double* weight = plan.blend_weights() + v * stride;
-      V own[K];
-      MC_UNROLL for (int e = 0; e < K; ++e) own[e] = slope[v][e];
-      MC_EACH(a, stride) sum[row[a]] += weight[a] * plane(own, patch + size + a, stride);
-      team.sync();
+    // A few members at a time, which then stay in the cache for all corners.
+    constexpr int kAtOnce = 32 * Team::kSize;
+    for (int first = 0; first < stride; first += kAtOnce) {
+      for (int v = 0; v < plan.corner_count(); ++v) {
+        const int* row = plan.blend_rows() + v * stride + first;
+        const double* weight = plan.blend_weights() + v * stride + first;
+        const V* square = patch + size + first;
+        V own[K];
+        MC_UNROLL for (int e = 0; e < K; ++e) own[e] = slope[v][e];
+        MC_EACH(a, lesser(kAtOnce, stride - first)) {
+          sum[row[a]] += weight[a] * plane(own, square + a, stride);
+        }
+        team.sync();
+      }
     }
     V low = filled<V>(infinity());
     MC_EACH(row, size) low = lesser(low, quotient<D>(patch[row], sum[row]));
