@@ -59,7 +59,7 @@ struct Group {
     inverse_unit = from_bits<V>((2046 - exponent) << 52);
     MC_EACH(n, nodes) { MC_UNROLL for (int c = 0; c < C; ++c) node[n].at[c] *= inverse_unit; }
     team.sync();
-    const V outside = ordinary | (reach == 0) ? V{} : filled<V>(1);
+    const V outside = (ordinary | (reach == 0)) ? V{} : filled<V>(1);
     leave(measures, outside);
     valid = from_lanes<V>([&](int lane)
                               MC_LAMBDA { return double(request.status[row(lane)] == kValid); });
@@ -73,7 +73,7 @@ MC_FN V times_power(V x, V base) {
   return x;
 }
 
-// `work` is plan.work_size() long.
+// `work` holds two control nets.
 template <int D, int C, class V, class Team>
 MC_COLD void simple_measures(SimplePlan plan, const Group<C, V, Team>& group, int wanted,
                              const V* jacobian, V* work) {
@@ -97,7 +97,7 @@ MC_COLD void simple_measures(SimplePlan plan, const Group<C, V, Team>& group, in
   map_points(plan.equispaced(), node, other, team);
   const Vector<C, V>* equispaced = plan.equispaced().phases() ? other : node;
   if (wanted & kAspectRatio) group.store(kAspectRatio, aspect_ratio(plan, equispaced, team));
-  const V size = wanted & (kSize | kShape) ? diameter(plan, equispaced, team) : V{};
+  const V size = (wanted & (kSize | kShape)) ? diameter(plan, equispaced, team) : V{};
   if (wanted & kSize) group.store(kSize, size * group.unit);
   team.sync();
 
@@ -116,7 +116,7 @@ MC_COLD void simple_measures(SimplePlan plan, const Group<C, V, Team>& group, in
       if (plan.is_simplex()) map_points(plan.lattice(), node, control, team);
       shape = plan.shape_scale() * thickness<D>(plan, node, control, team) / size;
     }
-    group.store(kShape, (group.valid > 0) & (shape > 0) ? lesser(shape, filled<V>(1)) : V{});
+    group.store(kShape, ((group.valid > 0) & (shape > 0)) ? lesser(shape, filled<V>(1)) : V{});
   }
   team.sync();
 }
@@ -205,6 +205,7 @@ MC_FN void measure_specialised(QualityPlan plan, const Request& request, Index f
   if (wanted & kIge) pointwise(Ige<Shape>(), kIge, plan.ige(), typename Type::IgeTables());
 }
 
+// Out of line, so that each way to multiply is compiled once.
 template <int C, int P, class V, class Team>
 MC_COLD Range<V> expand_any(Plan plan, Work<C, V> work, Team team) {
   return expand<C, P>(plan, work, team);

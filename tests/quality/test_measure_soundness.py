@@ -9,6 +9,8 @@ import pytest
 from meshcert.backends import get_backend
 from meshcert.elements import element_type
 from meshcert.quality import gradients, pointwise
+from meshcert.quality.compiled.pointwise import pointwise_plan
+from meshcert.quality.polynomials import cuts
 from support.exact_measures import exactly, worst_points
 from support.measured import measured, shaken
 from support.soundness import nearly_invalid
@@ -69,6 +71,20 @@ def test_the_sweep_finds_bounds_that_ignore_rounding(monkeypatch):
 
     monkeypatch.setattr(pointwise, "jacobian_and_error", no_error)
     assert false_claims("tet4", 3, get_backend("numpy"))
+
+
+@pytest.mark.parametrize("key", ["icn", "ige"])
+@pytest.mark.parametrize(
+    "name", ["tri66", "quad121", "tet4", "tet35", "hex64", "prism40", "pyramid30"]
+)
+def test_the_kernels_round_no_more_often_than_the_bound_allows(name, key):
+    element = element_type(name)
+    tables, bases = pointwise_plan(element, 3, key), pointwise.patch_bases(element, key)
+    # A sum of k terms costs k roundings, and its weights fewer than 16.
+    sums = (tables.elevations, tables.patch, tables.blend)
+    once = sum(own.phases * (np.diff(own.start).max(initial=0) + 16) for own in sums)
+    each_level = sum(cut.lines[-1].shape[1] for cut in cuts(bases.jacobian))
+    assert once + tables.forms + pointwise.MAX_DEPTH * each_level <= bases.later
 
 
 @pytest.mark.parametrize("name", ["tri6", "quad9", "tet10", "hex8", "prism18", "pyramid14"])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntFlag, auto
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +55,8 @@ class QualityPlan:
         return packed(self)
 
 
-@cache
+# Few, since each packs its own copy of the tables.
+@lru_cache(maxsize=16)
 def quality_plan(element: ElementType, coordinates: int, wanted: Compiled) -> QualityPlan:
     pointwise = {
         name: pointwise_plan(element, coordinates, name)
