@@ -175,7 +175,7 @@ def test_a_device_with_a_wrong_measure_is_not_used(faulty, monkeypatch):
         measured("tri3", shaken("tri3", 1), "size", backend=untested)
 
 
-@pytest.mark.parametrize("module", ["tet10", "any planar type"])
+@pytest.mark.parametrize("module", ["tri6", "tet10"])
 def test_the_source_compiles_under_nvrtc(module):
     """The test of `doctor --compile` takes every module, for another architecture."""
     if not has_gpu():

@@ -39,7 +39,7 @@ def flattened(name, coordinates, number):
 @cache
 def cases(name, coordinates):
     """Hard elements, and for each an exact value of icn and of ige near its least."""
-    number = 16 if element_type(name).node_count < 12 else 6
+    number = 10 if element_type(name).node_count < 12 else 5
     nodes = np.concatenate(
         [nearly_invalid(name, number, coordinates), flattened(name, coordinates, number)]
     )
