@@ -13,6 +13,8 @@ class Selection(NamedTuple):
     wanted: str = ""
     attributes: tuple[str, ...] = ()
     every_group: bool = False
+    labels: tuple[str, ...] = ()
+    outline: bool = False
 
 
 def holds(source: Source, name: bytes = b"") -> bool:
@@ -24,13 +26,23 @@ def holds(source: Source, name: bytes = b"") -> bool:
 
 
 def tree(
-    source: Source, wanted: str, attributes: tuple[str, ...] = (), *, every_group: bool = False
+    source: Source,
+    wanted: str,
+    attributes: tuple[str, ...] = (),
+    *,
+    every_group: bool = False,
+    labels: tuple[str, ...] = (),
+    outline: bool = False,
 ) -> Item:
     """The root group, with what matches the pattern `wanted` at every step of its "/a/b" path.
 
     every_group: look into groups whatever their names.
+    labels: of the groups that the pattern leaves out, list all, and look into those whose first
+        attribute is one of these. One that is missing counts as "".
+    outline: with `every_group`, list the other datasets too, with their attributes alone, and the
+        links, with their targets as the attribute "link". That of an external one is empty.
     """
-    return _call(source, "", Selection(wanted, attributes, every_group))
+    return _call(source, "", Selection(wanted, attributes, every_group, labels, outline))
 
 
 def dataset(source: Source, path: str) -> Item:

@@ -52,29 +52,43 @@ class _Walk:
         self._wanted = re.compile(selection.wanted, re.DOTALL)
         self._unclaimed = file.size
 
-    def item(self, place: Any, path: str, depth: int) -> Item:
+    def item(self, place: Any, path: str, depth: int, named: bool = True) -> Item:
+        """named: whether the pattern asks for it."""
         if depth > _DEPTH:
             raise Refusal(f"{quote(path)} is nested more than {_DEPTH} groups deep")
         item = Item(path)
         for key in self._selection.attributes:
             if key in place.attrs and (value := _scalar(place.attrs[key])) is not None:
                 item.attributes[key] = value
-        if isinstance(place, h5py.Dataset):
+        if isinstance(place, h5py.Dataset) and named:
             self._load(place, item)
-        elif isinstance(place, h5py.Group):
+        elif isinstance(place, h5py.Group) and (named or self._enters(item)):
             for raw in list(place.id):
                 name = decode_name(raw)
-                if self._wanted.fullmatch(inner := f"{path}/{name}") or self._enters(place, raw):
+                if self._wanted.fullmatch(inner := f"{path}/{name}"):
                     member = _resolve(self._root, place, raw, inner)
                     item.members[name] = self.item(member, inner, depth + 1)
+                elif (unnamed := self._unnamed(place, raw, inner, depth + 1)) is not None:
+                    item.members[name] = unnamed
         return item
 
-    def _enters(self, place: Any, name: bytes) -> bool:
-        return (
-            self._selection.every_group
-            and place.id.links.get_info(name).type == h5py.h5l.TYPE_HARD
-            and isinstance(place[name], h5py.Group)
-        )
+    def _unnamed(self, place: Any, name: bytes, path: str, depth: int) -> Item | None:
+        """A member that the pattern does not ask for, if it is to be listed."""
+        selection = self._selection
+        if not (selection.every_group or selection.labels):
+            return None
+        kind = place.id.links.get_info(name).type
+        if kind != h5py.h5l.TYPE_HARD:
+            target = place.id.links.get_val(name) if kind == h5py.h5l.TYPE_SOFT else b""
+            return Item(path, {"link": decode_name(target)}) if selection.outline else None
+        listed = isinstance(member := place[name], h5py.Group) or selection.outline
+        return self.item(member, path, depth, named=False) if listed else None
+
+    def _enters(self, group: Item) -> bool:
+        selection = self._selection
+        if selection.labels:
+            return group.attributes.get(selection.attributes[0], "") in selection.labels
+        return selection.every_group
 
     def _load(self, dataset: Any, item: Item) -> None:
         layout = dataset.id.get_create_plist()
