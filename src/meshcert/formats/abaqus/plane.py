@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshcert.arrays import Bools, Floats
-from meshcert.mesh import Block, Mesh, Note, Unread
+from meshcert.arrays import Floats
+from meshcert.formats.core.selection import selected
+from meshcert.mesh import Mesh, Note, Unread
 
 _TILTED = (
     "these plane or axisymmetric elements are tilted out of a plane z = const, which no solver "
@@ -54,9 +55,3 @@ def _is_flat(points: Floats) -> bool:
     offsets = points / 2 - points[0] / 2
     spreads = np.linalg.svd(offsets / np.abs(offsets).max(), compute_uv=False)
     return len(spreads) < 3 or bool(spreads[2] <= _NOISE * spreads[1])
-
-
-def selected(block: Block, keep: Bools) -> Block:
-    new_row = np.cumsum(keep) - 1
-    groups = {k: new_row[rows[keep[rows]]] for k, rows in block.groups.items() if keep[rows].any()}
-    return replace(block, cells=block.cells[keep], ids=block.ids[keep], groups=groups)
