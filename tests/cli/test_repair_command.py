@@ -99,12 +99,12 @@ def test_a_deck_in_another_folder_takes_its_includes_along(cli):
         ("fan.inp -o out.inp --pin-nodes a", "expected ids"),
         ("fan.inp -o out.inp --time-limit 0", "time_limit"),
         ("none.inp -o out.inp", "cannot be read"),
-        ("shell.inp -o fan.inp", "what 'P' of '1' means; --mesh-only"),
+        ("rebar.inp -o fan.inp", "the nodes of element 1; --mesh-only"),
     ],
 )
 def test_an_error_changes_no_file(cli, arguments, why):
     Path("main.inp").write_text("*Include, input=fan.inp\n")
-    Path("shell.inp").write_text(NODES + "*Element, type=S3\n1, 1, 3, 2\n*Dload\n1, P, 1.\n")
+    Path("rebar.inp").write_text(NODES + "*Element, type=CPS3\n1, 1, 3, 2\n*Rebar\n1, 1.\n")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     status, out, err = cli(*arguments.split())
     assert (status, out) == (2, "")

@@ -11,11 +11,11 @@ import meshcert
 from meshcert import Block, Mesh, MeshError, OptionError
 from meshcert.curving import CurveOptions
 from meshcert.curving.blending import face_blend
-from meshcert.curving.signature import carry_inwards
 from meshcert.elements import element_type, map_points
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import QUAD, TRI
 from meshcert.mesh import Unread
+from meshcert.repair.signature import carry_inwards
 from meshcert.spatial.adjacency import match_facets
 from support.curved_shapes import gmsh_recount, nodes_on_boundary, onto_sphere, shell_sector
 
@@ -124,7 +124,9 @@ def test_a_translated_boundary_carries_everything_with_it(shape):
     mesh = meshcert.curve(shell_sector(shape), optimise=False).mesh
     fixed = nodes_on_boundary(mesh)
     shift = np.array([0.3, -2, 1])[: mesh.dimension]
-    carried = carry_inwards(mesh.points, fixed[:, None] * shift, mesh.blocks, fixed)
+    rests = [(block.element(), block.cells, mesh.points[block.cells]) for block in mesh.blocks]
+    given = fixed[:, None] * shift
+    carried = given + carry_inwards(mesh.points + given, rests, fixed)
     assert not fixed.all()
     assert np.abs(carried - shift).max() < 1e-6
 

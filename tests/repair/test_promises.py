@@ -173,7 +173,7 @@ def test_quarter_points_stay_while_a_fault_beside_them_is_mended():
 
 def test_a_surface_in_space_is_left_alone():
     mesh, _ = dented()
-    result = meshcert.repair(mesh.replace(points=np.c_[mesh.points, mesh.points[:, 0]]))
+    result = meshcert.repair(mesh.replace(points=np.c_[mesh.points, mesh.points[:, 0] ** 2 / 9]))
     assert (result.nodes_moved, len(result.remaining)) == (0, 1)
     assert [note.code for note in result.notes] == ["not-repairable"]
 

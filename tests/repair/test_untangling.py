@@ -9,7 +9,7 @@ import pytest
 import meshcert
 from meshcert.elements import element_type, jacobian
 from meshcert.repair.improve import BARELY_VALID
-from support.tangles import grid, layered, moved, outer, point_at, shaken
+from support.tangles import gmsh_qualities, grid, layered, moved, outer, point_at, shaken
 
 DATA = Path(__file__).parents[1] / "data"
 EXPECTED = json.loads((DATA / "tangled.json").read_text())
@@ -20,11 +20,7 @@ def worst_ratio(report):
 
 
 def gmsh_count(gmsh, mesh, path):
-    meshcert.write(path, mesh)
-    gmsh.open(str(path))
-    tags = np.concatenate(gmsh.model.mesh.getElements(mesh.dimension)[1])
-    assert len(tags) == sum(len(b) for b in mesh.blocks if b.dimension == mesh.dimension)
-    return int((gmsh.model.mesh.getElementQualities(tags, "minDetJac") <= 0).sum())
+    return int((gmsh_qualities(gmsh, mesh, path, "minDetJac") <= 0).sum())
 
 
 def skin(mesh):

@@ -88,3 +88,43 @@ def moved(mesh, row, *place):
     points = mesh.points.copy()
     points[row] = place
     return mesh.replace(points=points)
+
+
+def cad_part(gmsh, name, order, folder, size=None):
+    """A coarse mesh by Gmsh. Its model stays open, and is part.step, part.brep and part.iges."""
+    occ = gmsh.model.occ
+    gmsh.clear()
+    if name == "bushing":
+        occ.cut(
+            [(3, occ.addCylinder(0, 0, 0, 0, 0, 30, 20))],
+            [(3, occ.addCylinder(0, 0, 0, 0, 0, 30, 19))],
+        )
+    elif name == "plate":
+        holes = [(3, occ.addCylinder(x, 10, -1, 0, 0, 8, r)) for x, r in ((10, 9.3), (27, 6.5))]
+        occ.cut([(3, occ.addBox(0, 0, 0, 40, 20, 6))], holes)
+    elif name == "shaft":
+        occ.cut(
+            [(3, occ.addCylinder(0, 0, 0, 0, 0, 20, 10))], [(3, occ.addTorus(0, 0, 10, 10, 1.5))]
+        )
+    elif name == "two materials":
+        occ.fragment([(3, occ.addBox(0, 0, 0, 20, 20, 20))], [(3, occ.addSphere(10, 10, 10, 9.5))])
+    occ.synchronize()
+    for suffix in ("step", "brep", "iges"):
+        gmsh.write(str(folder / f"part.{suffix}"))
+    for _, tag in gmsh.model.getEntities(3):
+        gmsh.model.addPhysicalGroup(3, [tag], name=f"body{tag}")
+    gmsh.option.setNumber("Mesh.MeshSizeMax", size or {"bushing": 14, "shaft": 7}.get(name, 12))
+    gmsh.option.setNumber("Mesh.MeshSizeMin", 0 if size else 7)
+    gmsh.model.mesh.generate(3)
+    gmsh.model.mesh.setOrder(order)
+    gmsh.write(str(folder / "part.msh"))
+    return meshcert.read(folder / "part.msh")
+
+
+def gmsh_qualities(gmsh, mesh, path, name):
+    """Of the written mesh's elements."""
+    meshcert.write(path, mesh)
+    gmsh.open(str(path))
+    tags = np.concatenate(gmsh.model.mesh.getElements(mesh.dimension)[1])
+    assert len(tags) == sum(len(b) for b in mesh.blocks if b.dimension == mesh.dimension)
+    return gmsh.model.mesh.getElementQualities(np.sort(tags), name)

@@ -3,6 +3,7 @@
 import argparse
 
 from meshcert.cli import building
+from meshcert.cli.repair import add_geometry
 from meshcert.curving import CurveOptions, curve
 
 
@@ -13,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--boundary", metavar="FILE", help="a second mesh, with the curved lines or faces"
     )
+    add_geometry(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    return building.run(args, CurveOptions, curve, boundary=args.boundary)
+    return building.run(args, CurveOptions, curve, boundary=args.boundary, geometry=args.geometry)

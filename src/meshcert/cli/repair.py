@@ -12,6 +12,7 @@ from meshcert.cli.repair_result import show
 from meshcert.errors import OptionError
 from meshcert.formats import patch, read, writing
 from meshcert.formats.core.atomic import replacing
+from meshcert.formats.core.losses import warn
 from meshcert.formats.opening import referenced_files
 from meshcert.mesh import Mesh
 from meshcert.options import Where
@@ -34,15 +35,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, on one line")
     flags.add_where(parser)
     flags.add_options(parser, "what it does", RepairOptions)
+    add_geometry(parser)
+
+
+def add_geometry(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--geometry",
+        metavar="FILE",
+        help="the true shape, on which nodes may slide: STEP, BREP, IGES, STL or any mesh",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     options, where = RepairOptions.of(vars(args)), Where.of(vars(args))
-    require_free(args.output, [args.file])
+    given = {} if args.geometry is None else {"geometry": args.geometry}
+    require_free(args.output, [args.file, *given.values()])
     with ProgressBar(args.file) as bar:
         mesh = read(args.file)
         in_place = _refuse_early(args, mesh)
-        settings = flags.arguments(options, where)
+        settings = flags.arguments(options, where) | given
         if args.server is None:
             result = repair(mesh, progress=bar.update, **settings)
         else:
@@ -50,6 +61,9 @@ def run(args: argparse.Namespace) -> int:
             shown = bar.update if sys.stderr.isatty() else None
             result = client.repair(mesh, upload_progress=shown, progress=shown, **settings)
     with plain_warnings():
+        if in_place and result.split and mesh.format == "gmsh":
+            warn("elements were split, so only nodes, elements and groups were written, anew")
+            in_place = False
         if in_place:
             result = _patch(args, options, mesh, result)
         else:
@@ -80,6 +94,8 @@ def _patch(
     compress = args.output.suffix.lower() == ".gz"
     here = {} if args.server else flags.arguments(Where.of(vars(args)))
     try:
+        if result.split:
+            raise patch.PatchError("elements were split, which the deck cannot follow")
         with replacing(args.output) as stream:
             written = patch.patch(
                 stream, args.file, result.mesh, compress=compress, standalone=elsewhere

@@ -8,7 +8,6 @@ from meshcert.cli.summary import summary_lines, table
 from meshcert.cli.terminal import say, write
 from meshcert.repair import Remaining, RepairResult
 from meshcert.repair.result import result_document
-from meshcert.repair.written import as_written as as_written
 
 _SHOWN = 10
 
@@ -48,6 +47,13 @@ def _changes(result: RepairResult) -> list[str]:
         rows.append(["of the boundary", far])
     if result.elements_renumbered:
         rows.append(["renumbered", f"{result.elements_renumbered:,}"])
+    if result.elements_added:
+        rows.append(["elements added", f"{result.elements_added:,}, by splitting"])
+    if result.shape_loss >= 0.005:
+        lost = f"; {result.shapes_lost:,} lost over 75%" if result.shapes_lost else ""
+        rows.append(["worst loss of icn", f"{result.shape_loss:.0%}{lost}"])
+    if abs(result.volume_change) > 1e-12:
+        rows.append(["change of volume", f"{100 * result.volume_change:+.2g}%"])
     for name, values in report.summary.measures.items():
         if values.min is not None:
             rows.append([f"least {name}", f"{values.min:.3g}"])
@@ -63,6 +69,7 @@ def _remaining(remaining: tuple[Remaining, ...], limit: int) -> list[str]:
     rows = [["element", "type", "status", "why"]]
     for one in shown:
         why = "its fixed nodes alone make it so" if one.forced else "no remedy was found"
+        why += f"; held by {', '.join(one.held_by)}" if one.held_by else ""
         why = "collapsed or quarter-point by design" if one.by_design else why
         name = f"{one.part}.{one.id}" if one.part else str(one.id)
         rows.append([name, one.type, one.status.name, why])

@@ -10,14 +10,16 @@ from meshcert.curving.identity import assemble
 from meshcert.curving.options import CurveOptions, Projection
 from meshcert.curving.placing import apply_projections, place_boundary, projected_nodes
 from meshcert.curving.raising import raise_order
-from meshcert.curving.signature import carry_inwards
 from meshcert.curving.sliding import slide_on_flats
 from meshcert.elements import element_type
 from meshcert.elements.catalogue import find_type
 from meshcert.errors import MeshError
 from meshcert.mesh import Block, Mesh, Note, is_planar, require_finite, require_nodes
+from meshcert.repair.geometry import Fit, Geometry
 from meshcert.repair.options import RepairOptions, pinned_points
-from meshcert.repair.skin import skin_nodes, skins
+from meshcert.repair.signature import carry_inwards
+from meshcert.repair.skin import marked_skin, region_marks, skin_nodes, skins
+from meshcert.repair.tracks import Tracks
 
 
 def bend(
@@ -25,6 +27,7 @@ def bend(
     options: CurveOptions,
     boundary: Mesh | None,
     project: Projection | Mapping[str, Projection] | None,
+    geometry: Geometry | None,
 ) -> tuple[Mesh, list[Note]]:
     _require_linear(mesh)
     dimension = mesh.dimension
@@ -43,7 +46,13 @@ def bend(
     outer, interfaces = skins(body)
     skin = [*outer, *interfaces, *((element_type(block.type), block.cells) for block in lower)]
     projections = projected_nodes(project, outer, lower, mesh.node_groups, count)
-    on_skin, placed = skin_nodes(skin, count), place_boundary(raised, skin, projections)
+    tracks = None
+    if geometry:
+        marked = marked_skin(body, region_marks(body).view(np.int64))
+        fit = Fit(geometry, range(dimension), raised.points, marked)
+        marked += [Block(b.type, b.cells, np.zeros(len(b), np.int64)) for b in lower]
+        tracks = Tracks(raised.points, marked, (), fit=fit)
+    on_skin, placed = skin_nodes(skin, count), place_boundary(raised, skin, projections, tracks)
 
     # Pins are looked up among the raised elements, whose new nodes have no ids yet.
     pins = RepairOptions(pin_groups=options.pin_groups)
@@ -57,8 +66,8 @@ def bend(
         slid, places = slide_on_flats(raised.straight, placed, skin, groups, held)
         placed[slid] = places
         apply_projections(placed, [(function, own & slid) for function, own in projections])
-    carried = carry_inwards(raised.straight, placed - raised.straight, body, fixed)
-    points = np.where(fixed[:, None], placed, placed + carried)
+    rests = [(element_type(b.type), b.cells, raised.straight[b.cells]) for b in body]
+    points = placed + carry_inwards(placed, rests, fixed)
     if mesh.points.shape[1] > dimension:
         plane = np.full(count - len(given), mesh.points[linear[0].cells[0, 0], 2])
         points = np.column_stack([points, np.append(mesh.points[:, 2], plane)])
@@ -66,7 +75,7 @@ def bend(
     bent, notes = assemble(
         mesh, points, list(map(_reduced, blocks)) if options.reduced else blocks, on_skin
     )
-    if not projections and not raised.placed.any():
+    if not (projections or geometry) and not raised.placed.any():
         message = "No curved boundary was given, so the new elements have straight edges."
         notes.append(Note("straight-boundary", message))
     return bent, notes

@@ -11,13 +11,13 @@ from meshcert.curving.arcs import cross
 from meshcert.curving.delaunay import Delaunay
 from meshcert.curving.front import fill, require_within
 from meshcert.curving.halving import halved
-from meshcert.curving.identity import following_ids
 from meshcert.curving.loops import CoarseBoundaryError, Loops, compatible_loops
 from meshcert.curving.metric import Metric
 from meshcert.curving.options import MetricFunction, SizeFunction
 from meshcert.curving.sizing import Sizing
 from meshcert.curving.smoothing import improve
 from meshcert.mesh import Block, Mesh, Note
+from meshcert.repair.splitting import following_ids
 
 # Halving the worst segments this often leaves a millionth of them.
 _MOST_HALVINGS = 20

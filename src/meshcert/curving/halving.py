@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from meshcert.arrays import Bools
-from meshcert.curving.identity import following_ids
 from meshcert.mesh import Mesh
+from meshcert.repair.splitting import following_ids
 from meshcert.report import Report
 
 # By type: the weights of the new nodes, then the halves by columns of the old nodes and the new.

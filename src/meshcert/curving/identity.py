@@ -8,16 +8,9 @@ import numpy as np
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.curving.raising import nodes_of
 from meshcert.elements import element_type
-from meshcert.errors import MeshError
 from meshcert.mesh import Block, Mesh, Note
+from meshcert.repair.splitting import following_ids
 from meshcert.repair.tables import linear_weights
-
-
-def following_ids(taken: Ints, count: int) -> Ints:
-    last = int(taken.max(initial=0))
-    if last + count > np.iinfo(np.int64).max:
-        raise MeshError(f"there is no room for {count} new ids after {last}")
-    return np.arange(1, count + 1) + last
 
 
 def assemble(

@@ -41,6 +41,9 @@ class CurveOptions(_Building):
     reduced: bool = option(False, "make quad8, hex20 and prism15 elements")
     pin_nodes: tuple[int, ...] = same_as(RepairOptions, "pin_nodes")
     pin_groups: tuple[str, ...] = same_as(RepairOptions, "pin_groups")
+    free_groups: tuple[str, ...] = same_as(RepairOptions, "free_groups")
+    slide: bool = same_as(RepairOptions, "slide")
+    split: bool = same_as(RepairOptions, "split")
     boundary_tolerance: float = same_as(RepairOptions, "boundary_tolerance")
 
     def __post_init__(self) -> None:

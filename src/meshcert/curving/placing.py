@@ -14,6 +14,7 @@ from meshcert.errors import OptionError
 from meshcert.mesh import Block
 from meshcert.repair.skin import Skin, skin_nodes
 from meshcert.repair.tables import linear_weights
+from meshcert.repair.tracks import Tracks
 
 # A node that a projection moves by less than this share of its coordinates stays, bit for bit.
 _ROUNDING = 1e-14
@@ -53,25 +54,30 @@ def projected_nodes(
 
 
 def place_boundary(
-    raised: Raised, skin: Skin, projections: Sequence[tuple[Projection, Bools]]
+    raised: Raised,
+    skin: Skin,
+    projections: Sequence[tuple[Projection, Bools]],
+    tracks: Tracks | None,
 ) -> Floats:
     """The points with the skin in place: vertices, then edges, then the insides of faces.
 
     Each stage starts from the one before, which spreads the nodes evenly on the true boundary.
-    What a curved element has placed stays.
+    What a curved element has placed stays, and a geometry moves no vertex.
     """
     points, done = raised.points.copy(), raised.placed.copy()
 
-    def settle(stage: list[tuple[Ints, Floats]]) -> None:
+    def settle(stage: list[tuple[Ints, Floats]], onto_geometry: bool = True) -> None:
         fresh = np.zeros(len(points), dtype=bool)
         for nodes, places in stage:
             open_ = ~done[nodes]
             points[nodes[open_]], fresh[nodes[open_]] = places[open_], True
+        if tracks and onto_geometry:
+            points[fresh] = tracks.onto_geometry(np.flatnonzero(fresh), points[fresh])
         apply_projections(points, [(function, own & fresh) for function, own in projections])
         done[fresh] = True
 
     corners = [cells[:, : len(element.cell.vertices)] for element, cells in skin]
-    settle([(nodes, points[nodes]) for nodes in corners])
+    settle([(nodes, points[nodes]) for nodes in corners], onto_geometry=False)
     shift = points - raised.straight
     stage = []
     for (element, cells), vertices in zip(skin, corners, strict=True):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from meshcert.backends import Backend
 from meshcert.check import Progress
@@ -21,6 +22,9 @@ from meshcert.mesh import Mesh, Note, require_equispaced
 from meshcert.options import Where
 from meshcert.repair import RepairOptions, RepairResult, run_repair
 
+if TYPE_CHECKING:
+    from meshcert.repair.geometry import Geometry
+
 # What the repair is given when building the mesh has used up the time limit.
 _MOMENT = 1e-9
 # How often a boundary is halved beside invalid elements and filled again.
@@ -34,11 +38,15 @@ def curve(
     *,
     boundary: MeshLike | None = None,
     project: Projection | Mapping[str, Projection] | None = None,
+    geometry: MeshLike | None = None,
     reduced: bool = False,
     optimise: bool = True,
     target: Mapping[str, float] | Iterable[str] | None = None,
     pin_nodes: Iterable[int] = (),
     pin_groups: Iterable[str] = (),
+    free_groups: Iterable[str] = (),
+    slide: bool = False,
+    split: bool = False,
     boundary_tolerance: float = 0.0,
     time_limit: float | None = None,
     max_defects: int = RepairOptions.max_defects,
@@ -48,10 +56,11 @@ def curve(
 ) -> RepairResult:
     """Raise a linear mesh to `order`, bend it to its true boundary, repair it and certify it.
 
-    Curved lines and faces in the mesh itself describe that boundary, and so do these two:
+    Curved lines and faces in the mesh itself describe that boundary, and so do these:
     boundary: a second mesh, whose curved lines or faces have the first one's vertices.
     project: a function from (n, dimension) points to their places on the boundary, or such
         functions by the name of the group that each is for.
+    geometry: a STEP, BREP or IGES file, or an STL or any other mesh. The repair slides on it.
 
     reduced: leave out the nodes inside faces and solids, for quad8, hex20 and prism15.
     optimise: with no `target`, raise the worst Jacobian ratios towards 0.3.
@@ -60,7 +69,14 @@ def curve(
     options, where = CurveOptions.of(locals()), Where.of(locals())
     engine, guide = where.engine, None if boundary is None else as_mesh(boundary)
     return run_curve(
-        as_mesh(mesh), options, engine, where.threads, progress, boundary=guide, project=project
+        as_mesh(mesh),
+        options,
+        engine,
+        where.threads,
+        progress,
+        boundary=guide,
+        project=project,
+        geometry=geometry,
     )
 
 
@@ -109,20 +125,25 @@ def run_curve(
     *,
     boundary: Mesh | None = None,
     project: Projection | Mapping[str, Projection] | None = None,
+    geometry: "MeshLike | Geometry | None" = None,
 ) -> RepairResult:
     """`curve`, for callers that hold its options as one value."""
     from meshcert.curving.bending import bend
+    from meshcert.repair.geometry import as_geometry
 
     started = time.perf_counter()
     _tick(progress)
-    bent, notes = bend(mesh, options, boundary, project)
+    for given in (mesh, boundary or mesh):
+        require_equispaced(given, "curve")
+    true = None if geometry is None else as_geometry(geometry)
+    bent, notes = bend(mesh, options, boundary, project, true)
     aimed = options.optimise and not options.target
     mending = replace(
         RepairOptions.of(vars(options)),
         target=(DEFAULT_AIM,) if aimed else options.target,
         time_limit=_left(options, started),
     )
-    result = run_repair(bent, mending, backend, threads, progress)
+    result = run_repair(bent, mending, backend, threads, progress, geometry=true)
     if aimed:
         # Nobody asked for this target, so missing it fails nothing.
         result = replace(result, report=replace(result.report, gates=()), target_met=None)

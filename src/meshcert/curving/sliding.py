@@ -9,8 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.curving.signature import carry_inwards
-from meshcert.mesh import Block
+from meshcert.repair.signature import carry_inwards
 from meshcert.repair.skin import Skin
 from meshcert.spatial.grouping import scrambled
 
@@ -26,10 +25,10 @@ def slide_on_flats(
     groups: sets of nodes, whose outlines on a plane stay.
     """
     shift = points - straight
-    faces = [Block(t.name, cells, np.arange(len(cells))) for t, cells in skin if t.dimension == 2]
+    faces = [(t, cells, straight[cells]) for t, cells in skin if t.dimension == 2]
     normals, free = _flat_nodes(straight, shift, skin, groups)
     free &= ~held
-    carried = carry_inwards(straight, shift, faces, ~free)[free]
+    carried = (shift + carry_inwards(points, faces, ~free))[free]
     across = (carried * normals[free]).sum(axis=1, keepdims=True) * normals[free]
     return free, straight[free] + carried - across
 

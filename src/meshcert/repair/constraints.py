@@ -1,6 +1,8 @@
 """Which nodes may move, and which elements their fixed nodes condemn."""
 
+from collections.abc import Collection
 from functools import cache, cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -8,14 +10,21 @@ from meshcert.arrays import Bools, Floats, Ints
 from meshcert.elements import ElementType, jacobian_coefficients, shape_gradients
 from meshcert.elements.cells import PYRAMID
 from meshcert.elements.derivatives import jacobian_basis
-from meshcert.mesh import Note
+from meshcert.mesh import Block
 from meshcert.proof.status import INVALID, Status
-from meshcert.repair.skin import region_marks
-from meshcert.repair.workspace import Workspace
+from meshcert.repair.features import FLAT, SHARP, mark, with_ids
+from meshcert.repair.geometry import Fit, Geometry
+from meshcert.repair.skin import marked_skin, region_marks
+from meshcert.repair.tracks import Tracks
+from meshcert.repair.workspace import Workspace, distinct
 from meshcert.spatial.grouping import Words, scrambled
+from meshcert.topology.motion import ClashWatch
 
-# A boundary node may move within the tolerance; a held node never does.
-FREE, BOUNDARY, HELD, _UNKNOWN = range(4)
+# How the nodes of the skin move: not at all, along it, or anywhere within the boundary tolerance.
+Freedom: TypeAlias = Literal["fixed", "sliding", "loose"]
+
+# An interface lies between regions, or on a line or face inside the mesh. A held node never moves.
+FREE, BOUNDARY, INTERFACE, HELD, _UNKNOWN = range(5)
 # Relative to the largest coefficient of J: far beyond what rounding makes of a zero.
 _SURELY_NEGATIVE = 1e-7
 _POINTS_ALONG_EDGE = 17
@@ -23,70 +32,100 @@ _ELEMENTS_AT_ONCE = 4096
 
 
 class Constraints:
-    """Nodes are classed when first asked about, so the cost follows the patches."""
+    """Nodes are classed when first asked about, so the cost follows the patches.
 
-    def __init__(self, work: Workspace, pins: Bools, tolerance: float) -> None:
-        self.work, self.tolerance = work, tolerance
-        self.notes: list[Note] = []
+    pins: the nodes that are held whatever their place. ignored: groups that make no interface.
+    homes: the places from which the tolerance counts.
+    """
+
+    def __init__(self, work: Workspace, pins: Bools, ignored: Collection[str]) -> None:
+        self.work, self.pins, self.ignored = work, pins, ignored
+        self.freedom: Freedom = "fixed"
+        self.tracks: Tracks | None = None
+        self.tolerance, self.homes = 0.0, work.original
         self._kinds = np.where(pins, HELD, _UNKNOWN).astype(np.uint8)
         self._embedded = np.zeros(len(pins), dtype=bool)
+        self.markers: list[Block] = []
         for source, block in enumerate(work.mesh.blocks):
             if source in work.sources:
                 continue
-            if block.shell or block.dimension >= work.dimension:
-                self._kinds[block.cells] = HELD
-            else:
+            if block.role in (None, "surface") and block.dimension < work.dimension:
                 self._embedded[block.cells] = True
-        unknown = [u.type for u in work.mesh.unread if u.dimension in (None, work.dimension)]
-        if tolerance and unknown:
-            self.tolerance = 0.0
-            message = (
-                f"The boundary tolerance was not used: the {', '.join(unknown)} elements were "
-                "not read, and moving the boundary could spoil them unseen."
-            )
-            self.notes.append(Note("boundary-held", message))
+                self.markers.append(block)
+            else:
+                self._kinds[block.cells] = HELD
 
-    def hold(self, nodes: Ints) -> None:
-        self._kinds[nodes] = HELD
+    def allow(self, freedom: Freedom, tolerance: float = 0.0) -> None:
+        self.freedom, self.tolerance = freedom, tolerance
+        if freedom == "loose" and self.tracks:
+            work, self.homes = self.work, self.work.original.copy()
+            moved = np.flatnonzero((work.points != work.original).any(axis=1))
+            for rank in self.tracks.labels:
+                own = moved[self.tracks.rank[moved] == rank]
+                self.homes[own] = self.tracks.nearest(rank, own, work.points[own])
 
-    def movable(self, nodes: Ints, sliding: bool = False) -> Bools:
-        """Which of these nodes, in any order and shape, may move."""
+    def lay_tracks(self, geometry: Geometry | None) -> Fit | None:
+        """Find where the nodes of the skin may slide. Gives how the geometry fits it."""
+        work = self.work
+        regions = self._regions.view(np.int64)
+        if work.in_space:
+            parts = np.split(regions, work.firsts[1:-1])
+            skin = [
+                Block(t.name, *pair) for t, *pair in zip(work.types, work.cells, parts, strict=True)
+            ]
+        else:
+            skin = marked_skin(work.blocks, regions)
+        fit = None if geometry is None else Fit(geometry, work.axes, work.original, skin)
+        marks = mark(region_marks(self.markers, ()).view(np.int64))
+        skin += with_ids(self.markers, marks)
+        # A wedge or a crack doubles back too, but not beside an invalid element and in one plane.
+        folds = np.full(len(work.points), -1.0)
+        folds[work.nodes_of(np.flatnonzero(~work.sound))] = SHARP if work.in_space else FLAT
+        self.tracks = Tracks(work.original, skin, work.mesh.node_groups.values(), folds, fit)
+        return fit
+
+    def kinds(self, nodes: Ints) -> Ints:
+        """Of nodes in any order and shape."""
         unknown = nodes[self._kinds[nodes] == _UNKNOWN]
         if len(unknown):
-            self._classify(np.unique(unknown))
-        found: Bools = self._kinds[nodes] <= (BOUNDARY if sliding else FREE)
+            self._classify(distinct(unknown))
+        return self._kinds[nodes].astype(np.int64)
+
+    def movable(self, nodes: Ints) -> Bools:
+        kinds = self.kinds(nodes)
+        found: Bools = kinds <= (BOUNDARY if self.freedom == "loose" else FREE)
+        if self.freedom == "sliding" and self.tracks:
+            rank = self.tracks.rank[nodes]
+            found |= (kinds < HELD) & ((rank == 1) | (rank == 2))
         return found
 
-    def on_boundary(self, nodes: Ints) -> Bools:
-        return self.movable(nodes, sliding=True) & ~self.movable(nodes)
-
-    def can_change(self, elements: Ints, sliding: bool) -> Bools:
+    def can_change(self, elements: Ints) -> Bools:
         """Which elements have a movable node."""
         found = np.zeros(len(elements), dtype=bool)
-        for _, cells, at in self.work.split(elements):
-            found[at] = self.movable(cells, sliding).any(axis=1)
+        for _, cells, at in self.work.batches(elements):
+            found[at] = self.movable(cells).any(axis=1)
         return found
 
-    def forced(self, elements: Ints, sliding: bool = False) -> Bools:
+    def forced(self, elements: Ints) -> Bools:
         """Which elements are invalid wherever their movable nodes go. In doubt, no."""
         work = self.work
-        found = work.collapsed(elements)
-        self.movable(work.nodes_of(elements))
-        for first in range(0, len(elements), _ELEMENTS_AT_ONCE):
+        found = work.collapsed(elements) | ~self.can_change(elements)
+        # J on a surface is signed by a normal, which any vertex turns.
+        for first in range(0, 0 if work.in_space else len(elements), _ELEMENTS_AT_ONCE):
             part = slice(first, first + _ELEMENTS_AT_ONCE)
-            for element, cells, at in work.split(elements[part]):
-                found[part][at] |= _condemned(work, element, cells, self.movable(cells, sliding))
+            for element, cells, at in work.batches(elements[part]):
+                found[part][at] |= _condemned(work, element, cells, self.movable(cells))
         return found & np.isin(work.status[elements], INVALID)
 
     def _classify(self, nodes: Ints) -> None:
         work = self.work
         place, users = work.uses(nodes)
-        kinds = np.where(self._embedded[nodes], HELD, FREE)
         outer, seams = self._open_facets(work.elements_at(nodes))
-        kinds[np.isin(nodes, outer)] = BOUNDARY
-        kinds[np.isin(nodes, seams)] = HELD
+        kinds = np.where(work.in_space | np.isin(nodes, outer), BOUNDARY, FREE)
+        kinds[self._embedded[nodes] & (kinds == FREE)] = INTERFACE
         regions = self._regions[users]
-        kinds[place[1:][(place[1:] == place[:-1]) & (regions[1:] != regions[:-1])]] = HELD
+        kinds[place[1:][(place[1:] == place[:-1]) & (regions[1:] != regions[:-1])]] = INTERFACE
+        kinds[np.isin(nodes, seams)] = HELD
         self._kinds[nodes] = kinds
 
     def _open_facets(self, elements: Ints) -> tuple[Ints, Ints]:
@@ -107,8 +146,13 @@ class Constraints:
         return outer, seams
 
     @cached_property
+    def watch(self) -> ClashWatch:
+        work = self.work
+        return ClashWatch(work.original, work.blocks, work.sound, work.serendipity)
+
+    @cached_property
     def _regions(self) -> Words:
-        return region_marks([self.work.mesh.blocks[source] for source in self.work.sources])
+        return region_marks([self.work.mesh.blocks[s] for s in self.work.sources], self.ignored)
 
 
 def _condemned(work: Workspace, element: ElementType, cells: Ints, movable: Bools) -> Bools:
@@ -119,7 +163,7 @@ def _condemned(work: Workspace, element: ElementType, cells: Ints, movable: Bool
     coefficients = jacobian_coefficients(element, nodes / np.where(size > 0, size, 1))
     floor = -_SURELY_NEGATIVE * np.abs(coefficients).max(axis=1, keepdims=True) - 1e-12
     settled = movable.astype(np.float64) @ reach == 0
-    found: Bools = ((coefficients @ values < floor) & settled).any(axis=1) | ~movable.any(axis=1)
+    found: Bools = ((coefficients @ values < floor) & settled).any(axis=1)
 
     # The certifier's witness is exact, and so settles a J of just zero.
     doubtful = np.flatnonzero(~found & settled.any(axis=1))

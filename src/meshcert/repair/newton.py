@@ -4,13 +4,12 @@ import numpy as np
 
 from meshcert.arrays import Bools, Floats
 from meshcert.repair.clock import Clock
-from meshcert.repair.problem import Problem, gather
+from meshcert.repair.problem import Problem
 from meshcert.repair.terms import chunks
 
 _STEP_CUTS = 6
 # A patch is done when a whole step, or three cut ones, lower its energy by less than this share.
 _STALLED = 0.02
-_LEASH_WEIGHT = 0.05
 
 
 class Minimiser:
@@ -44,11 +43,12 @@ class Minimiser:
         for length in 0.4 ** np.arange(_STEP_CUTS):
             points = problem.points.copy()
             points[: problem.free] += length * step
-            self._rein_in(points)
+            problem.skin.rein_in(points, problem.points, searching[of_node])
             trial = self._energy(points, searching)
             better = searching & (trial < energy)
             moved = np.flatnonzero(better[of_node])
             problem.points[moved] = points[moved]
+            problem.skin.accept(better[of_node])
             energy[better], lengths[better] = trial[better], length
             searching &= ~better
             if not searching.any():
@@ -61,11 +61,11 @@ class Minimiser:
         problem, patches = self._problem, self._problem.patches
         shift = problem.displacement(points)
         of_nodes = self._stiffness / 2 * (shift * (problem.springs @ shift)).sum(axis=1)
-        of_nodes[problem.sliders] -= _LEASH_WEIGHT * np.log(self._slack(points)[1])
+        problem.skin.add_energy(points, of_nodes)
         total = np.bincount(patches.of_node, of_nodes, patches.count)
         for piece, energies in zip(problem.pieces, self._energies, strict=True):
-            for rows in chunks(np.flatnonzero(live[piece.patch]), 4 * piece.jacobian.width):
-                nodes = gather(points, piece.cells[rows])
+            for rows in chunks(np.flatnonzero(live[piece.patch]), 4 * piece.terms[0].width):
+                nodes = piece.nodes(points, rows)
                 energies[:, rows] = [term.energy(nodes, rows) for term in piece.terms]
             total = total + np.bincount(piece.patch, energies.sum(axis=0), patches.count)
         return np.where(live, total, 0)
@@ -78,20 +78,15 @@ class Minimiser:
         weights = self._stiffness + damping[of_node[pattern.rows]]
         for axis in range(dimension):
             blocks[:-1, axis, axis] += weights * problem.spring_values[:-1]
-        if len(problem.sliders):
-            offsets, slack = self._slack(problem.points)
-            pull = 2 * offsets / slack[:, None] / problem.leash
-            bend = 2 * np.eye(dimension) / slack[:, None, None] / problem.leash**2
-            gradient[problem.sliders] += _LEASH_WEIGHT * pull
-            bend = bend + pull[:, :, None] * pull[:, None]
-            blocks[pattern.diagonal[problem.sliders]] += _LEASH_WEIGHT * bend
+        problem.skin.constrain(problem.points, pattern, gradient, blocks)
         # Keeps the matrix definite when rounding swamps the springs.
         blocks[pattern.diagonal] *= 1 + 1e-13 * np.eye(dimension)
         try:
-            return pattern.solve(blocks, -gradient, live[of_node], problem.clusters)
+            step = pattern.solve(blocks, -gradient, live[of_node], problem.clusters)
         except (np.linalg.LinAlgError, RuntimeError):
             # Singular to rounding. No step counts as a failed one, which raises the damping.
             return np.zeros_like(gradient)
+        return problem.skin.along(step)
 
     def _normal_equations(self, live: Bools) -> tuple[Floats, Floats]:
         problem, dimension = self._problem, self._problem.points.shape[1]
@@ -107,7 +102,7 @@ class Minimiser:
                 active = active[np.argsort(energy[active], kind="stable")]
                 for rows in chunks(active, term.width * count // 2):
                     cells, places = piece.cells[rows], slots[rows].ravel()
-                    residuals, slopes = term.linearised(gather(problem.points, cells), rows)
+                    residuals, slopes = piece.linearised(term, problem.points, rows)
                     forces = (residuals[:, None] @ slopes).reshape(-1, dimension, count)
                     squares = np.ascontiguousarray(slopes.transpose(0, 2, 1)) @ slopes
                     squares = squares.reshape(-1, dimension, count, dimension, count)
@@ -116,19 +111,3 @@ class Minimiser:
                         for j in range(dimension):
                             np.add.at(blocks[i, j], places, squares[:, i, :, j].ravel())
         return gradient.T[: problem.free].copy(), blocks.transpose(2, 0, 1).copy()
-
-    def _slack(self, points: Floats) -> tuple[Floats, Floats]:
-        """Each boundary node's offset over the tolerance, and 1 less its square."""
-        problem = self._problem
-        offsets = (points[problem.sliders] - problem.homes) / problem.leash
-        return offsets, np.maximum(1 - (offsets**2).sum(axis=1), 1e-12)
-
-    def _rein_in(self, points: Floats) -> None:
-        """A step may use up only part of what is left of the tolerance."""
-        problem = self._problem
-        offsets = self._slack(points)[0]
-        reach = np.sqrt(1 - self._slack(problem.points)[1] / 4)
-        length = np.linalg.norm(offsets, axis=1)
-        over = length > reach
-        shortened = offsets[over] * (reach[over] / length[over])[:, None]
-        points[problem.sliders[over]] = problem.homes[over] + problem.leash * shortened

@@ -22,6 +22,7 @@ from meshcert.options import (
     several,
     threshold_words,
 )
+from meshcert.orientation import Orientation
 
 TARGETS = ("jacobian_ratio", "shape")
 
@@ -60,6 +61,16 @@ class RepairOptions(Options):
         metavar="NAME",
         commas=False,
     )
+    free_groups: tuple[str, ...] = option(
+        (),
+        "groups of elements whose outline inside the mesh may change",
+        several(str, "group names"),
+        flag="--free-group",
+        metavar="NAME",
+        commas=False,
+    )
+    slide: bool = option(False, "let nodes move along the boundary and along interfaces")
+    split: bool = option(False, "halve edges of triangles and tetrahedra where no move will do")
     boundary_tolerance: float = option(
         0.0,
         "how far boundary nodes may move, where nothing else works",
@@ -73,11 +84,18 @@ class RepairOptions(Options):
         metavar="S",
     )
     serendipity: Serendipity = same_as(CheckOptions, "serendipity")
+    orientation: Orientation = same_as(CheckOptions, "orientation")
+    accept_degenerate: bool = same_as(CheckOptions, "accept_degenerate")
+    topology: bool = same_as(CheckOptions, "topology")
     max_defects: int = same_as(CheckOptions, "max_defects")
 
     @property
     def targets(self) -> dict[str, float]:
         return parse_thresholds(self.target)
+
+    @property
+    def final_check(self) -> CheckOptions:
+        return CheckOptions.of(vars(self) | {"fail_below": self.target})
 
 
 def pinned_points(mesh: Mesh, options: RepairOptions, pinned: ArrayLike | None) -> Bools:
@@ -94,12 +112,25 @@ def pinned_points(mesh: Mesh, options: RepairOptions, pinned: ArrayLike | None) 
         if name in mesh.node_groups:
             members.append(mesh.node_groups[name])
         if not members:
-            names = sorted({*mesh.node_groups, *(g for b in mesh.blocks for g in b.groups)})
-            listed = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
-            raise OptionError(f"cannot pin group {name!r}: the mesh has {listed or 'no groups'}")
+            names = {*mesh.node_groups, *(g for b in mesh.blocks for g in b.groups)}
+            raise OptionError(f"cannot pin group {name!r}: the mesh has {_listed(names)}")
         for rows in members:
             held[rows] = True
     return held
+
+
+def ignored_groups(mesh: Mesh, options: RepairOptions) -> frozenset[str]:
+    """The groups of elements whose outlines hold no inner node."""
+    names = {name for block in mesh.blocks for name in block.groups}
+    for name in options.free_groups:
+        if name not in names:
+            raise OptionError(f"cannot free group {name!r}: the mesh has {_listed(names)}")
+    return frozenset(options.free_groups)
+
+
+def _listed(groups: set[str]) -> str:
+    listed = ", ".join(map(repr, sorted(groups)[:20])) + (", ..." if len(groups) > 20 else "")
+    return listed or "no groups"
 
 
 def _mask(pinned: Any, count: int) -> Bools:

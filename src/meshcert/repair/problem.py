@@ -1,6 +1,7 @@
 """The energy of a set of patches: the elements' terms, and springs against displacement."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from meshcert.arrays import Bools, Floats, Ints
 from meshcert.elements import ElementType
 from meshcert.proof.status import Status
 from meshcert.repair.constraints import Constraints
+from meshcert.repair.motion import skin_nodes
 from meshcert.repair.patches import Patches
 from meshcert.repair.system import Pattern
 from meshcert.repair.tables import linear_weights, tables
@@ -17,14 +19,16 @@ from meshcert.repair.terms import (
     Term,
     chunks,
     coefficients_of,
-    least_mean_ratio,
 )
+from meshcert.repair.workspace import Workspace
 from meshcert.spatial.grouping import components
 
-# The weight of an element that its fixed nodes condemn: it must not drag its neighbours down.
-_CONDEMNED_WEIGHT = 0.03
-# Against the springs inside an element: what ties a free node, or a boundary node, to its place.
-_ANCHOR, _BOUNDARY_ANCHOR = 0.05, 10.0
+# The weight of an element that is given up: it must not drag its neighbours down.
+_GIVEN_UP_WEIGHT = 0.03
+# Against the springs inside an element: what ties a node to its place, by how it may move.
+_ANCHORS = {"fixed": 0.05, "sliding": 3.0, "loose": 10.0}
+# The share of its `icn` below which a valid element of the input resists.
+KEPT_SHAPE = 0.5
 # Patches of more free nodes than this, by dimension, are not factorised whole.
 _DIRECT_NODES = {2: 50_000, 3: 400}
 # Nodes this much closer than the spacing along their element lie across a thin layer.
@@ -33,14 +37,31 @@ _THIN = 0.15
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The patches' elements of one type; `at` is their place among `patches.elements`."""
+    """The patches' elements of one type; `at` is their place among `patches.elements`.
+
+    frames: for a curved surface, (elements, 2, 3) axes of the planes in which J is taken.
+    """
 
     element: ElementType
     cells: Ints
     at: slice
     patch: Ints
-    jacobian: JacobianTerm
-    terms: list[Term]
+    frames: Floats | None
+    terms: list[Term] = field(default_factory=list)
+
+    def nodes(self, points: Floats, rows: Ints | slice) -> Floats:
+        """(dimension, elements, nodes), from each element's first node."""
+        nodes = np.ascontiguousarray(points[self.cells[rows]].transpose(2, 0, 1))
+        nodes = nodes - nodes[..., :1]
+        return nodes if self.frames is None else np.einsum("edc,cen->den", self.frames[rows], nodes)
+
+    def linearised(self, term: Term, points: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        """As `Term.linearised`, by the coordinates of the points."""
+        residuals, slopes = term.linearised(self.nodes(points, rows), rows)
+        if self.frames is not None:
+            planar = slopes.reshape(*residuals.shape, 2, -1)
+            slopes = (self.frames[rows, None].swapaxes(2, 3) @ planar).reshape(*residuals.shape, -1)
+        return residuals, slopes
 
 
 class Problem:
@@ -52,8 +73,14 @@ class Problem:
     """
 
     def __init__(
-        self, constraints: Constraints, patches: Patches, ratio: float, coefficients: int
+        self,
+        constraints: Constraints,
+        patches: Patches,
+        aims: Mapping[str, float],
+        coefficients: int,
+        given_up: Bools,
     ) -> None:
+        """aims: for "jacobian_ratio", and perhaps "shape". given_up: of `patches.elements`."""
         work = self._work = constraints.work
         self.patches, self.free = patches, len(patches.nodes)
         used = work.nodes_of(patches.elements)
@@ -62,44 +89,30 @@ class Problem:
         self._unit = 2.0 ** np.frexp(np.ptp(work.reference[nodes], axis=0).max())[1]
         self.points = work.points[nodes] / self._unit
         self._reference = work.reference[nodes] / self._unit
-        self.sliders = np.flatnonzero(constraints.on_boundary(patches.nodes))
-        self.homes = work.original[patches.nodes[self.sliders]] / self._unit
-        self.leash = constraints.tolerance / self._unit
-        self._tolerance = constraints.tolerance
-
-        invalid = work.status[patches.elements] != Status.valid
-        self.condemned = invalid & ~work.collapsed(patches.elements)
-        self.condemned[self.condemned] = constraints.forced(
-            patches.elements[self.condemned], sliding=len(self.sliders) > 0
-        )
-        batches = [
-            (element, numbers[np.searchsorted(used, cells)], at)
-            for element, cells, at in work.split(patches.elements)
+        self.skin = skin_nodes(constraints, patches.nodes, self._unit)
+        self.pieces = [
+            Piece(
+                element,
+                numbers[np.searchsorted(used, cells)],
+                at,
+                patches.of_element[at],
+                _frames(work, patches.elements[at]) if work.in_space else None,
+            )
+            for element, cells, at in work.batches(patches.elements)
         ]
-        sizes = self._sizes(batches)
-        self.pieces = []
-        for element, cells, at in batches:
-            weights = np.where(self.condemned[at], _CONDEMNED_WEIGHT, 1.0)
-            own = tables(element, coefficients)
-            ignored = np.zeros((len(cells), own.width), dtype=bool)
-            term = JacobianTerm(own, sizes[at], ratio, weights, ignored)
-            self._ignore_hopeless(term, cells, np.flatnonzero(invalid[at]))
-            self.pieces.append(Piece(element, cells, at, patches.of_element[at], term, [term]))
-        self.pattern = Pattern([piece.cells for piece in self.pieces], self.free)
-        self._tie_springs()
-
-    def aim_at_shape(self, target: float) -> None:
-        """Ask of each valid element the gain in mean ratio that its shape lacks."""
-        valid = self._work.status[self.patches.elements] == Status.valid
-        shapes = self._work.measure("shape", self.patches.elements)
+        sizes, weights = self._sizes(), np.where(given_up, _GIVEN_UP_WEIGHT, 1.0)
+        invalid = work.status[patches.elements] != Status.valid
+        self.barriers = []
         for piece in self.pieces:
-            own = shapes[piece.at]
-            now = least_mean_ratio(piece.element, gather(self.points, piece.cells))
-            goals = now * target / np.maximum(own, 1e-9)
-            # Near the ideal the mean ratio is flat: its shortfall goes as the square of shape's.
-            closer = 1 - (1 - now) * ((1 - target) / np.maximum(1 - own, 1e-9)) ** 2
-            goals = np.where(own < target, np.minimum(goals, closer), goals)
-            piece.terms.append(ShapeTerm(piece.element, goals * valid[piece.at]))
+            own, at = tables(piece.element, coefficients), piece.at
+            ignored = np.zeros((len(piece.cells), own.width), dtype=bool)
+            barrier = JacobianTerm(own, sizes[at], aims["jacobian_ratio"], weights[at], ignored)
+            self._ignore_hopeless(piece, barrier, np.flatnonzero(invalid[at]))
+            self.barriers.append(barrier)
+            piece.terms.append(barrier)
+            piece.terms.append(self._shape_term(piece, aims.get("shape")))
+        self.pattern = Pattern([piece.cells for piece in self.pieces], self.free)
+        self._tie_springs(sizes, _ANCHORS[constraints.freedom])
 
     def displacement(self, points: Floats) -> Floats:
         shift: Floats = points[: self.free] - self._reference[: self.free]
@@ -108,36 +121,46 @@ class Problem:
     def least_coefficients(self) -> Floats:
         """Each element's, over its size."""
         least = np.empty(len(self.patches.elements))
-        for piece in self.pieces:
-            for rows in chunks(np.arange(len(piece.cells)), piece.jacobian.width):
-                nodes = gather(self.points, piece.cells[rows])
-                least[piece.at][rows] = piece.jacobian.relative(nodes, rows).min(axis=1)
+        for piece, barrier in zip(self.pieces, self.barriers, strict=True):
+            for rows in chunks(np.arange(len(piece.cells)), barrier.width):
+                nodes = piece.nodes(self.points, rows)
+                least[piece.at][rows] = barrier.relative(nodes, rows).min(axis=1)
         return least
 
     def soften(self, softness: Floats) -> None:
-        for piece in self.pieces:
-            piece.jacobian.softness = softness[piece.at]
+        for piece, barrier in zip(self.pieces, self.barriers, strict=True):
+            barrier.softness = softness[piece.at]
 
     def store(self) -> None:
         """Put the free nodes back in the workspace."""
-        work, nodes = self._work, self.patches.nodes
         points = self.points[: self.free] * self._unit
-        sliders = nodes[self.sliders]
-        strayed = np.hypot.reduce(points[self.sliders] - work.original[sliders], axis=1)
-        # Rounding may have carried a node past a very small tolerance.
-        too_far = strayed > self._tolerance
-        points[self.sliders[too_far]] = work.points[sliders[too_far]]
-        work.points[nodes] = points
+        kept = ~self.skin.too_far(points)
+        self._work.points[self.patches.nodes[kept]] = points[kept]
 
-    def _sizes(self, batches: list[tuple[ElementType, Ints, slice]]) -> Floats:
+    def _shape_term(self, piece: Piece, target: float | None) -> ShapeTerm:
+        """With a target, it also asks of each valid element the gain that its `shape` lacks."""
+        work, elements = self._work, self.patches.elements[piece.at]
+        term = ShapeTerm(piece.element, KEPT_SHAPE * work.shapes(elements))
+        if target is not None:
+            own = work.measure("shape", elements)
+            now = term.least(piece.nodes(self.points, slice(None)))
+            goals = now * target / np.maximum(own, 1e-9)
+            # Near the ideal `icn` is flat: its shortfall goes as the square of shape's.
+            closer = 1 - (1 - now) * ((1 - target) / np.maximum(1 - own, 1e-9)) ** 2
+            goals = np.where(own < target, np.minimum(goals, closer), goals)
+            term.goals = np.maximum(term.goals, goals * (work.status[elements] == Status.valid))
+        return term
+
+    def _sizes(self) -> Floats:
         """The J that each element should have: its own, unless it is crushed or a sliver."""
         sizes = np.empty(len(self.patches.elements))
         crushed = np.zeros(len(sizes), dtype=bool)
         totals, counts = np.zeros((2, len(self.points)))
-        for element, cells, at in batches:
+        for piece in self.pieces:
+            element, cells, at = piece.element, piece.cells, piece.at
             own, straighten = tables(element, 0), linear_weights(element).T
             for rows in chunks(np.arange(len(cells)), own.gradients[0].size):
-                nodes = gather(self._reference, cells[rows])
+                nodes = piece.nodes(self._reference, rows)
                 curved = coefficients_of(own, nodes)
                 straight = coefficients_of(own, nodes[..., : len(straighten)] @ straighten)
                 sound = curved.min(axis=1) > 0
@@ -146,28 +169,29 @@ class Problem:
             np.add.at(totals, cells, np.log(sizes[at, None] + 1e-100) * ~crushed[at, None])
             np.add.at(counts, cells, ~crushed[at, None])
         typical = self.patches.total(sizes) / self.patches.total(np.ones(len(sizes)))
-        for _, cells, at in batches:
+        for piece in self.pieces:
+            cells, at = piece.cells, piece.at
             count = counts[cells].sum(axis=1)
             nearby = np.exp(totals[cells].sum(axis=1) / np.maximum(count, 1))
             # Where all are flat, their size is mere rounding, and the remedy would be too.
-            box = np.ptp(self._reference[cells], axis=1).max(axis=1) ** self.points.shape[1]
+            box = np.ptp(self._reference[cells], axis=1).max(axis=1) ** self._work.dimension
             alone = np.maximum(typical[self.patches.of_element[at]], 1e-3 * box)
             nearby = np.where(count > 0, nearby, alone)
             sizes[at] = np.clip(sizes[at], nearby / 2, np.where(crushed[at], 2 * nearby, np.inf))
         return np.maximum(sizes, 1e-60)
 
-    def _ignore_hopeless(self, term: JacobianTerm, cells: Ints, invalid: Ints) -> None:
+    def _ignore_hopeless(self, piece: Piece, term: JacobianTerm, invalid: Ints) -> None:
         """A polynomial that a random step of the free nodes leaves unchanged is constant."""
         noise = np.random.default_rng(0).uniform(-1, 1, self.points.shape)
         noise[self.free :] = 0
         for rows in chunks(invalid, term.width):
-            nodes = gather(self.points, cells[rows])
+            nodes = piece.nodes(self.points, rows)
             step = term.sizes[rows, None] ** (1 / len(nodes))
             now = term.relative(nodes, rows)
-            shaken = term.relative(nodes + step * gather(noise, cells[rows]), rows)
+            shaken = term.relative(nodes + step * piece.nodes(noise, rows), rows)
             term.ignored[rows] = (np.abs(shaken - now) < 1e-8) & (now < 1e-8)
 
-    def _tie_springs(self) -> None:
+    def _tie_springs(self, sizes: Floats, on_skin: float) -> None:
         pattern = self.pattern
         values, anchors = np.zeros(pattern.size), np.zeros(len(self.points))
         thin = np.zeros(pattern.size, dtype=bool)
@@ -175,9 +199,9 @@ class Problem:
             element, straighten = piece.element, linear_weights(piece.element).T
             diagonal = np.arange(element.node_count)
             for rows in chunks(np.arange(len(piece.cells)), element.node_count**2):
-                nodes = gather(self._reference, piece.cells[rows, : len(straighten)]) @ straighten
+                nodes = piece.nodes(self._reference, rows)[..., : len(straighten)] @ straighten
                 squares = ((nodes[..., None] - nodes[..., None, :]) ** 2).sum(axis=0)
-                size = piece.jacobian.sizes[rows, None, None]
+                size = sizes[piece.at][rows, None, None]
                 span = np.maximum(squares.max(axis=(1, 2), keepdims=True), size ** (2 / len(nodes)))
                 least = size**2 / span ** (len(nodes) - 1) / element.order**2
                 squares = np.maximum(squares, np.maximum(least, 1e-12 * span))
@@ -187,22 +211,25 @@ class Problem:
                 np.add.at(values, slots[rows].ravel(), springs.ravel())
                 np.add.at(anchors, piece.cells[rows], 1 / span[:, 0])
                 thin[slots[rows][squares < (_THIN / element.order) ** 2 * span / len(nodes)]] = True
-        anchors[: self.free] *= _ANCHOR
-        anchors[self.sliders] *= _BOUNDARY_ANCHOR / _ANCHOR
-        values[pattern.diagonal] += anchors[: self.free]
+        shares = np.full(self.free, _ANCHORS["fixed"])
+        shares[self.skin.rows] = on_skin
+        values[pattern.diagonal] += shares * anchors[: self.free]
         self.spring_values, self.springs = values, pattern.matrix(values)
         self.clusters = self._clusters(thin[:-1])
 
     def _clusters(self, thin: Bools) -> Ints:
         """Small patches whole; in large ones, the stacks of nodes across thin layers."""
-        of_node, limit = self.patches.of_node, _DIRECT_NODES[self.points.shape[1]]
+        of_node, limit = self.patches.of_node, _DIRECT_NODES[self._work.dimension]
         stacks = components(self.free, self.pattern.rows[thin], self.pattern.columns[thin])
         alone = np.arange(self.free) + self.free
         stacks = np.where(np.bincount(stacks)[stacks] <= 10 * limit, stacks, alone)
         return np.where(np.bincount(of_node)[of_node] <= limit, -1 - of_node, stacks)
 
 
-def gather(points: Floats, cells: Ints) -> Floats:
-    """(coordinates, elements, nodes), from each element's first node."""
-    nodes = np.ascontiguousarray(points[cells].transpose(2, 0, 1))
-    return nodes - nodes[..., :1]
+def _frames(work: Workspace, elements: Ints) -> Floats:
+    """Two axes across each straight element's normal; its home normal, where it is on edge."""
+    now, home = work.normals(elements), work.home_normals(elements)
+    normals = np.where((now * home).sum(axis=1, keepdims=True) > 0.5, now, home)
+    first = np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)])
+    first /= np.maximum(np.linalg.norm(first, axis=1, keepdims=True), 1e-300)
+    return np.stack([first, np.cross(normals, first)], axis=1)

@@ -34,6 +34,23 @@ class Renumbered:
     part: str | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The elements, `rows` of the repaired `mesh.blocks[block]`, that are parts of the input's.
+
+    parents: the id of the input's element that each is a part of. One part keeps that id and row.
+    corners: (n, vertices, dimension) where each one's vertices were on its parent's unit cell.
+    """
+
+    block: int
+    type: str
+    rows: Ints
+    ids: Ints
+    parents: Ints
+    corners: Floats
+    part: str | None = None
+
+
 @dataclass(frozen=True)
 class Remaining:
     """An element left not valid: row `index` of `mesh.blocks[block]`.
@@ -41,6 +58,7 @@ class Remaining:
     forced: its fixed nodes alone make it invalid, wherever the others go. False means that this
         was not shown, not that a remedy exists.
     by_design: it is a collapsed or quarter-point element.
+    held_by: what holds its nodes: "boundary", "pins", "other elements", "parts", or "group NAME".
     """
 
     id: int
@@ -51,6 +69,7 @@ class Remaining:
     block: int
     index: int
     part: str | None = None
+    held_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +80,9 @@ class RepairResult:
     moved, distances: the rows of the points that moved, rising, and how far each went.
     boundary_moved, max_boundary_distance: the same, in short, for nodes of the boundary.
     target_met: None if there was no target.
+    shape_loss: the largest share of its `icn` that a valid element of the input has lost.
+    shapes_lost: how many have lost over three quarters of it.
+    volume_change: of the volume or area, as a share of it.
     """
 
     mesh: Mesh
@@ -76,6 +98,10 @@ class RepairResult:
     timed_out: bool
     notes: tuple[Note, ...]
     seconds: float
+    split: tuple[Split, ...] = ()
+    shape_loss: float = 0.0
+    shapes_lost: int = 0
+    volume_change: float = 0.0
 
     @property
     def nodes_moved(self) -> int:
@@ -93,6 +119,10 @@ class RepairResult:
     @property
     def elements_renumbered(self) -> int:
         return sum(len(one.rows) for one in self.renumbered)
+
+    @property
+    def elements_added(self) -> int:
+        return sum(int((one.ids != one.parents).sum()) for one in self.split)
 
     def __repr__(self) -> str:
         return (
@@ -128,12 +158,17 @@ def result_document(result: RepairResult, *, blocks: bool = True) -> dict[str, A
         "boundary_moved": result.boundary_moved,
         "max_boundary_distance": result.max_boundary_distance,
         "elements_renumbered": result.elements_renumbered,
+        "elements_added": result.elements_added,
+        "shape_loss": result.shape_loss,
+        "shapes_lost": result.shapes_lost,
+        "volume_change": result.volume_change,
         "target_met": result.target_met,
         "timed_out": result.timed_out,
         "seconds": result.seconds,
         "notes": [asdict(note) for note in result.notes],
         "remaining": [vars(one) | {"status": one.status.name} for one in result.remaining],
         "renumbered": [dict(vars(one)) for one in result.renumbered],
+        "split": [dict(vars(one)) for one in result.split],
         "moved": result.moved,
         "distances": result.distances,
         "report": document(result.report, blocks=blocks),
@@ -155,14 +190,26 @@ def _from_document(data: dict[str, Any], mesh: Mesh) -> RepairResult:
             _build(Renumbered, one | {"rows": _ints(one["rows"]), "ids": _ints(one["ids"])})
             for one in data["renumbered"]
         ),
-        remaining=tuple(
-            _build(Remaining, one | {"status": Status[one["status"]]}) for one in data["remaining"]
-        ),
+        remaining=tuple(map(_remaining, data["remaining"])),
+        split=tuple(map(_split, data.get("split", ()))),
+        shape_loss=data.get("shape_loss", 0.0),
+        shapes_lost=data.get("shapes_lost", 0),
+        volume_change=data.get("volume_change", 0.0),
         target_met=data["target_met"],
         timed_out=data["timed_out"],
         notes=tuple(_build(Note, note) for note in data["notes"]),
         seconds=data["seconds"],
     )
+
+
+def _remaining(data: dict[str, Any]) -> Any:
+    typed = {"status": Status[data["status"]], "held_by": tuple(data.get("held_by", ()))}
+    return _build(Remaining, data | typed)
+
+
+def _split(data: dict[str, Any]) -> Any:
+    typed = {key: _ints(data[key]) for key in ("rows", "ids", "parents")}
+    return _build(Split, data | typed | {"corners": np.array(data["corners"], dtype=np.float64)})
 
 
 def _ints(values: list[int]) -> Ints:

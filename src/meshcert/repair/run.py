@@ -1,9 +1,10 @@
 """A repair from end to end: check, mend, check again."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from meshcert.backends import Backend
@@ -11,16 +12,16 @@ from meshcert.check import Progress, run_check
 from meshcert.device import one_call
 from meshcert.elements.catalogue import Serendipity
 from meshcert.formats import MeshLike, as_mesh
-from meshcert.mesh import Mesh, Note
-from meshcert.options import CheckOptions, Where
-from meshcert.proof.status import Status
+from meshcert.mesh import Mesh, Note, require_equispaced
+from meshcert.options import Where
+from meshcert.orientation import Orientation, families
 from meshcert.repair.clock import Clock
-from meshcert.repair.options import RepairOptions, pinned_points
-from meshcert.repair.result import Counts, Remaining, RepairResult
-from meshcert.report import Report
+from meshcert.repair.options import RepairOptions, ignored_groups, pinned_points
+from meshcert.repair.result import RepairResult
 
 if TYPE_CHECKING:
-    from meshcert.repair.constraints import Constraints
+    from meshcert.repair.geometry import Geometry
+    from meshcert.repair.steps import Plan
 
 
 @one_call
@@ -31,27 +32,41 @@ def repair(
     pinned: ArrayLike | None = None,
     pin_nodes: Iterable[int] = (),
     pin_groups: Iterable[str] = (),
+    free_groups: Iterable[str] = (),
+    slide: bool = False,
+    split: bool = False,
+    geometry: MeshLike | None = None,
     boundary_tolerance: float = 0.0,
     time_limit: float | None = None,
     serendipity: Serendipity = "symmetric",
+    orientation: Orientation = "auto",
+    accept_degenerate: bool = False,
+    topology: bool = False,
     max_defects: int = RepairOptions.max_defects,
     backend: str = "auto",
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> RepairResult:
-    """Mend the invalid planar and solid elements of a mesh, or of a mesh file, in a copy.
+    """Mend the invalid elements of a mesh, or of a mesh file, in a copy.
 
     target: go on until every element reaches this "jacobian_ratio" or "shape", if it can.
     pinned: points that must not move, as rows of `mesh.points` or as one boolean a point.
     pin_nodes, pin_groups: the same, by the file's node ids and by groups of nodes or of elements.
+    free_groups: groups of elements whose outline inside the mesh may change.
+    slide: let nodes move along the boundary and along interfaces, where inner nodes will not do.
+    split: halve edges of triangles and tetrahedra, where no move will do.
+    geometry: slide on this true shape: a STEP, BREP or IGES file, or an STL or any other mesh.
     boundary_tolerance: how far a boundary node may move, where nothing else works.
     time_limit: seconds after which the best mesh so far is checked and returned.
-    serendipity, max_defects, backend, threads: as for `check`.
+    serendipity, orientation, accept_degenerate, topology, max_defects, backend, threads: as for
+        `check`. What they accept is left alone.
     progress: called with (work done, work in all); an exception from it ends the repair.
     """
     options, where = RepairOptions.of(locals()), Where.of(locals())
     engine = where.engine
-    return run_repair(as_mesh(mesh), options, engine, where.threads, progress, pinned=pinned)
+    return run_repair(
+        as_mesh(mesh), options, engine, where.threads, progress, pinned=pinned, geometry=geometry
+    )
 
 
 def run_repair(
@@ -62,70 +77,51 @@ def run_repair(
     progress: Progress | None = None,
     *,
     pinned: ArrayLike | None = None,
+    geometry: "MeshLike | Geometry | None" = None,
 ) -> RepairResult:
     """`repair`, for callers that hold its options as one value."""
-    from meshcert.repair.constraints import Constraints
-    from meshcert.repair.steps import mend
+    from meshcert.repair.geometry import as_geometry
+    from meshcert.repair.outcome import outcome
+    from meshcert.repair.steps import Plan, mend
     from meshcert.repair.workspace import Workspace
 
+    require_equispaced(mesh, "repair")
     clock = Clock(options.time_limit, progress)
-    pins = pinned_points(mesh, options, pinned)
-    verdicts_only = CheckOptions(bounds=False, serendipity=options.serendipity, max_defects=0)
+    pins, ignored = pinned_points(mesh, options, pinned), ignored_groups(mesh, options)
+    plan = Plan(options, pins, ignored, None if geometry is None else as_geometry(geometry))
+    plan, notes = _within_sight(mesh, plan)
+    verdicts_only = replace(
+        options.final_check, bounds=False, fail_below=(), topology=False, max_defects=0
+    )
     first = run_check(mesh, verdicts_only, backend, threads, clock.tick)
-    work = Workspace(mesh, first, options.serendipity, backend, threads)
-    constraints = Constraints(work, pins, options.boundary_tolerance)
-    mend(constraints, options.targets, clock)
+    clock.expect(first.summary.elements - first.summary.valid)
 
-    repaired = work.to_mesh()
-    final = CheckOptions(
-        serendipity=options.serendipity, max_defects=options.max_defects, fail_below=options.target
-    )
-    report = run_check(repaired, final, backend, threads, clock.tick)
-    moved = np.flatnonzero((repaired.points != mesh.points).any(axis=1))
-    distances = np.hypot.reduce(repaired.points[moved] - mesh.points[moved], axis=1)
-    on_boundary = distances[constraints.on_boundary(moved)]
-    remaining = _remaining(report, constraints)
-    counts = first.summary
+    # Each family holds the nodes of the others, so the first report stays true of those to come.
+    repaired, results = mesh.replace(points=mesh.points.copy()), []
+    for family in families(
+        mesh, [mesh.blocks[b.source] for b in first.blocks], options.orientation
+    ):
+        if family.dimension > 1:
+            fresh = partial(Workspace, repaired, family, first, backend, threads)
+            own = plan if family.dimension == mesh.dimension else plan.beside_solids()
+            results.append(mend(fresh, own, clock))
+            repaired = results[-1].constraints.work.to_mesh()
+    report = run_check(repaired, options.final_check, backend, threads, clock.tick)
+    result = outcome(first, report, results, plan)
     clock.finish()
-    return RepairResult(
-        mesh=repaired,
-        report=report,
-        before=Counts(counts.elements, counts.valid, counts.invalid, counts.undetermined),
-        moved=moved,
-        distances=distances,
-        boundary_moved=len(on_boundary),
-        max_boundary_distance=float(on_boundary.max(initial=0)),
-        renumbered=work.renumbered(),
-        remaining=remaining,
-        target_met=all(gate.passed for gate in report.gates) if options.target else None,
-        timed_out=clock.timed_out,
-        notes=(*constraints.notes, *_notes(remaining, work.sources)),
-        seconds=clock.seconds,
-    )
+    # No flag would help while the boundary is held.
+    notes += [note for note in result.notes if not (notes and note.code == "held")]
+    return replace(result, notes=tuple(notes), timed_out=clock.timed_out, seconds=clock.seconds)
 
 
-def _remaining(report: Report, constraints: "Constraints") -> tuple[Remaining, ...]:
-    work = constraints.work
-    found = []
-    for block in report.blocks:
-        rows = np.flatnonzero(block.status != Status.valid)
-        forced = designed = np.zeros(len(rows), dtype=bool)
-        if len(rows) and block.source in work.sources:
-            elements = work.firsts[work.sources.index(block.source)] + rows
-            forced = constraints.forced(elements, sliding=constraints.tolerance > 0)
-            designed = work.by_design(elements)
-        columns = (block.ids[rows], block.status[rows], forced, designed, rows)
-        found += [
-            Remaining(name, block.type, Status(status), sure, meant, block.source, row, block.part)
-            for name, status, sure, meant, row in zip(*(c.tolist() for c in columns), strict=True)
-        ]
-    return tuple(found)
-
-
-def _notes(remaining: tuple[Remaining, ...], sources: list[int]) -> list[Note]:
-    count = sum(one.block not in sources for one in remaining)
+def _within_sight(mesh: Mesh, plan: "Plan") -> tuple["Plan", list[Note]]:
+    """Beside elements that were not read, the boundary is not known to be one."""
+    unknown = [u.type for u in mesh.unread if u.dimension in (None, mesh.dimension)]
+    held = replace(plan.options, boundary_tolerance=0.0, slide=False, split=False)
+    if not unknown or (held == plan.options and not plan.geometry):
+        return plan, []
     message = (
-        f"{count} lines or surface elements in space are not valid and were left as they are: "
-        "moving their nodes would change the shape that they describe."
+        f"The boundary was neither moved nor split: the {', '.join(unknown)} elements were "
+        "not read, and that could spoil them unseen."
     )
-    return [Note("not-repairable", message)] if count else []
+    return replace(plan, options=held, geometry=None), [Note("boundary-held", message)]

@@ -13,6 +13,7 @@ import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.elements import ElementType, shape_gradients
+from meshcert.elements.catalogue import find_type
 from meshcert.quality.ideals import IDEALS
 from meshcert.repair.tables import Tables, by_nodes, cofactors, columns_of, determinant
 
@@ -21,6 +22,7 @@ _LOG_SHRINK = np.log(0.6)
 _NUMBERS_AT_ONCE = 1 << 17
 _CENTRING_STEPS = 3
 _FLAT = 1e-12
+_SHAPE_SOFTNESS = 0.2
 
 
 class Term(Protocol):
@@ -124,54 +126,67 @@ class JacobianTerm:
 
 
 class ShapeTerm:
-    """Wants the mean ratio, against the ideal element, to reach each element's goal at its nodes.
+    """Wants the inverse condition number against the ideal element, `icn`, to reach each goal.
 
-    It is a smooth stand-in for `shape`, whose minima and maxima have no derivatives.
+    A residual is the relaxed logarithm of how far one sample falls short. A goal of 0 asks nothing.
     """
 
     def __init__(self, element: ElementType, goals: Floats) -> None:
         self._gradients = _ideal_gradients(element)
-        self._goals = goals
+        self.goals = goals
 
     @property
     def width(self) -> int:
         return int(self._gradients.shape[1])
 
+    def least(self, nodes: Floats) -> Floats:
+        least: Floats = _conditioning(columns_of(self._gradients, nodes)).min(axis=1)
+        return least
+
     def energy(self, nodes: Floats, rows: Ints) -> Floats:
-        residuals = self._residuals(columns_of(self._gradients, nodes), rows)
+        residuals = self._residuals(_conditioning(columns_of(self._gradients, nodes)), rows)[0]
         total: Floats = (residuals**2).sum(axis=1) / 2
         return total
 
     def linearised(self, nodes: Floats, rows: Ints) -> tuple[Floats, Floats]:
         columns = columns_of(self._gradients, nodes)
-        residuals = self._residuals(columns, rows)
-        volume = determinant(columns)
-        active = (residuals > 0) & (_mean_ratio(columns) > _FLAT)
-        volume = np.where(active, volume, 1)
-        squares = np.where(active, (columns**2).sum(axis=(0, 1)), 1)
-        of_log = 2 / len(columns) * cofactors(columns) / volume - 2 * columns / squares
-        return residuals, by_nodes(of_log * -(residuals + 1) * active, self._gradients)
+        icn, minors = _conditioning(columns), cofactors(columns)
+        residuals, gains = self._residuals(icn, rows)
+        norm, inverse = _squares(columns), _squares(minors)
+        # Half the derivative of the squared cofactors, which in a plane are the entries again.
+        of_inverse = columns
+        if len(columns) == 3:
+            metric = np.einsum("aces,bces->abes", columns, columns)
+            of_inverse = norm * columns - np.einsum("abes,bces->aces", metric, columns)
+        slopes = len(columns) * minors / np.sqrt(norm * inverse)
+        slopes -= icn * (columns / norm + of_inverse / inverse)
+        return residuals, by_nodes(slopes * gains, self._gradients)
 
-    def _residuals(self, columns: Floats, rows: Ints) -> Floats:
-        return np.maximum(self._goals[rows, None] / _mean_ratio(columns) - 1, 0)
+    def _residuals(self, icn: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        """And their derivatives by `icn`."""
+        goals = np.maximum(self.goals[rows, None], _FLAT)
+        short = (icn < goals) & (goals > _FLAT)
+        clipped = np.maximum(icn / goals, _SHAPE_SOFTNESS)
+        return short * (np.log(clipped) + icn / goals / clipped - 1), short / goals / clipped
 
 
-def least_mean_ratio(element: ElementType, nodes: Floats) -> Floats:
-    least: Floats = _mean_ratio(columns_of(_ideal_gradients(element), nodes)).min(axis=1)
-    return least
+def _squares(columns: Floats) -> Floats:
+    total: Floats = np.einsum("aces,aces->es", columns, columns) + 1e-150
+    return total
 
 
-def _mean_ratio(columns: Floats) -> Floats:
-    dimension = len(columns)
-    squares = (columns**2).sum(axis=(0, 1)) + 1e-300
-    ratio: Floats = dimension * np.maximum(determinant(columns), 0) ** (2 / dimension) / squares
-    return ratio.clip(min=_FLAT)
+def _conditioning(columns: Floats) -> Floats:
+    minors = cofactors(columns)
+    volume = np.einsum("ces,ces->es", columns[0], minors[0])
+    icn: Floats = len(columns) * volume / np.sqrt(_squares(columns) * _squares(minors))
+    return icn
 
 
 @cache
 def _ideal_gradients(element: ElementType) -> Floats:
     """(dimension, samples, nodes): derivatives along the axes of the ideal element."""
+    samples = find_type(element.cell, 2 * element.order - 1 if element.order < 4 else element.order)
     directions, lengths = zip(*IDEALS[element.cell.name].frame, strict=True)
     frame = np.array(directions) / np.sqrt(lengths)[:, None]
-    found: Floats = (shape_gradients(element, element.reference_nodes) @ frame.T).transpose(2, 0, 1)
+    found: Floats = (shape_gradients(element, samples.reference_nodes) @ frame.T).transpose(2, 0, 1)
     return np.ascontiguousarray(found)

@@ -5,8 +5,7 @@ import numpy as np
 from meshcert.arrays import Bools, Floats, Ints
 from meshcert.elements import jacobian
 from meshcert.repair.constraints import Constraints
-from meshcert.repair.patches import Trial, patches_of
-from meshcert.repair.workspace import Workspace
+from meshcert.repair.trial import Trial
 
 # The paper's small epsilon.
 _NUDGE = 0.25
@@ -18,8 +17,8 @@ _TURNS = np.array([(0, 1, 2, 3, 4, 5), (1, 2, 0, 4, 5, 3), (2, 0, 1, 5, 3, 4)])
 def correct_triangles(constraints: Constraints, faults: Ints) -> None:
     """Apply one correction to each of these that is a tri6, and keep those that mend it."""
     work = constraints.work
-    own = [cells for element, cells, _ in work.split(faults) if element.name == "tri6"]
-    if not own:
+    own = [cells for element, cells, _ in work.batches(faults) if element.name == "tri6"]
+    if not own or work.in_space:
         return
     cells = np.concatenate(own)
     at_nodes = jacobian("tri6", work.points[cells], _NODES)
@@ -28,7 +27,7 @@ def correct_triangles(constraints: Constraints, faults: Ints) -> None:
     cells = np.take_along_axis(cells, _TURNS[worst], axis=1)
     nodes = work.points[cells]
     corrected, changed = corrections(nodes, constraints.movable(cells))
-    _try(work, cells[changed], corrected[changed])
+    _try(constraints, cells[changed], corrected[changed])
 
 
 def corrections(nodes: Floats, free: Bools) -> tuple[Floats, Bools]:
@@ -64,10 +63,10 @@ def corrections(nodes: Floats, free: Bools) -> tuple[Floats, Bools]:
     return np.where(changed[..., None], corrected, nodes), changed
 
 
-def _try(work: Workspace, nodes: Ints, places: Floats) -> None:
+def _try(constraints: Constraints, nodes: Ints, places: Floats) -> None:
     """Of two corrections to one node, the first counts."""
     nodes, first = np.unique(nodes, return_index=True)
     if len(nodes):
-        trial = Trial(work, patches_of(work, nodes), {})
-        work.points[nodes] = places[first]
+        trial = Trial(constraints)
+        constraints.work.points[nodes] = places[first]
         trial.settle()

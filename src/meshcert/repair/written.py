@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshcert.check import check
+from meshcert.backends import get_backend
+from meshcert.check import run_check
 from meshcert.formats.core.difference import in_space
 from meshcert.mesh import Mesh
 from meshcert.proof.status import Status
@@ -24,22 +25,16 @@ def as_written(
     """The result for the mesh that a patched file holds, checked again if that is another."""
     if np.array_equal(written.points, result.mesh.points):
         return result
-    report = check(
-        written,
-        serendipity=options.serendipity,
-        max_defects=options.max_defects,
-        fail_below=options.targets,
-        backend=backend,
-        threads=threads,
-    )
+    report = run_check(written, options.final_check, get_backend(backend), threads)
     known = {(one.block, one.index): one for one in result.remaining}
     remaining = []
-    for block in report.blocks:
+    for at, block in enumerate(report.blocks):
         for row in np.flatnonzero(block.status != Status.valid).tolist():
             id, status = int(block.ids[row]), Status(block.status[row])
             new = Remaining(id, block.type, status, False, False, block.source, row, block.part)
-            remaining.append(replace(known.get((block.source, row), new), status=status))
-    steps = in_space(written.points) - in_space(original.points)
+            if (block.source, row) in known or result.report.blocks[at].status[row] != status:
+                remaining.append(replace(known.get((block.source, row), new), status=status))
+    steps = in_space(written.points[: len(original.points)]) - in_space(original.points)
     moved = result.moved[steps[result.moved].any(axis=1)]
     return replace(
         result,

@@ -1,0 +1,133 @@
+"""Every move of nodes is made on trial, and what does harm or no good is undone."""
+
+import numpy as np
+
+from meshcert.arrays import Bools, Floats, Ints
+from meshcert.proof.status import Status
+from meshcert.repair.constraints import FREE, Constraints
+from meshcert.repair.patches import Patches, patches_of
+from meshcert.repair.workspace import distinct
+
+# An element that has less than this share of its `icn` left has lost its shape.
+LOST_SHAPE = 0.25
+# Between their nodes, faces that have slid leave the input's surface: by this share of the volume.
+_VOLUME_BUDGET = 0.01
+
+
+class Trial:
+    """Remembers the workspace as it is. Whatever follows, no valid element ends up otherwise."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        work = self._work = constraints.work
+        self._constraints = constraints
+        self._points, self._reference = work.points.copy(), work.reference.copy()
+        self._status = work.status.copy()
+
+    def moved(self) -> Ints:
+        return np.flatnonzero((self._work.points != self._points).any(axis=1))
+
+    def was_faulty(self, elements: Ints) -> Bools:
+        return self._work.faulty(elements, self._status[elements])
+
+    def spoilt(self, elements: Ints) -> Bools:
+        """Which have become faulty."""
+        work = self._work
+        lost = (work.status[elements] != Status.valid) & (self._status[elements] == Status.valid)
+        found: Bools = lost | (work.faulty(elements) & ~self.was_faulty(elements))
+        return found
+
+    def squeezed(self, elements: Ints, share: float) -> Bools:
+        """Which have less than this share of the `icn` that they had in the input."""
+        work = self._work
+        found: Bools = work.sound[elements]
+        own = elements[found]
+        found[found] = work.measure("icn", own) < share * work.shapes(own)
+        return found
+
+    def settle(self) -> None:
+        """Keep each patch that has fewer faults, but for the nodes of elements that it spoils."""
+        work = self._work
+        elements = work.elements_at(self.moved())
+        work.refresh(elements)
+        while True:
+            while len(harmed := elements[self.spoilt(elements)]):
+                self._undo(work.nodes_of(harmed))
+            patches = patches_of(work, self.moved())
+            before = patches.total(self.was_faulty(patches.elements))
+            gained = patches.total(work.faulty(patches.elements)) < before
+            self._undo(patches.nodes[~gained[patches.of_node]])
+            self._undo(patches.nodes[self._over_budget(patches)[patches.of_node]])
+            if not self._undo(work.nodes_of(self._clashing())):
+                break
+        self._close()
+
+    def settle_quality(self, patches: Patches, goals: dict[str, float]) -> Floats:
+        """Keep each patch that harms nothing, and whose valid elements come nearer to the goals.
+
+        Gives the share by which each patch gained.
+        """
+        work, elements = self._work, patches.elements
+        work.refresh(elements)
+        safe = patches.total(self.spoilt(elements)) == 0
+        if "shape" not in goals:
+            lost = elements[self.squeezed(elements, LOST_SHAPE)]
+            lost = lost[work.measure("icn", lost) < work.measure("icn", lost, self._points)]
+            safe &= patches.total(np.isin(elements, lost)) == 0
+        valid, gain = self._status[elements] == Status.valid, np.zeros(patches.count)
+        for name, goal in goals.items():
+            before, after = np.ones((2, len(elements)))
+            for shares, points in ((before, self._points), (after, work.points)):
+                shares[valid] = np.minimum(work.measure(name, elements[valid], points) / goal, 1)
+            safe &= patches.least(after) >= patches.least(before)
+            shortfall = patches.total((1 - before) ** 2)
+            closed = shortfall - patches.total((1 - after) ** 2)
+            raised = patches.least(after) / np.maximum(patches.least(before), 1e-9) - 1
+            gain = np.maximum.reduce([gain, raised, closed / np.maximum(shortfall, 1e-300)])
+        kept = safe & (gain > 1e-3)
+        self._undo(patches.nodes[~kept[patches.of_node]])
+        kept &= ~(costly := self._over_budget(patches))
+        self._undo(patches.nodes[costly[patches.of_node]])
+        while (clashing := patches.total(np.isin(elements, self._clashing())) * kept > 0).any():
+            kept &= ~clashing
+            self._undo(patches.nodes[clashing[patches.of_node]])
+        self._close()
+        return np.where(kept, gain, 0.0)
+
+    def _over_budget(self, patches: Patches) -> Bools:
+        """The patches to undo, the worst first, for sliding to keep the volume."""
+        work, tracks = self._work, self._constraints.tracks
+        found = np.zeros(patches.count, dtype=bool)
+        if self._constraints.freedom != "sliding" or not tracks or tracks.has_geometry:
+            return found
+        earlier = work.volume_changes(np.flatnonzero(work.touched), self._points).sum()
+        now, before = (
+            work.volume_changes(patches.elements, p) for p in (work.points, self._points)
+        )
+        changes = patches.total(now - before)
+        while abs(total := earlier + changes[~found].sum()) > _VOLUME_BUDGET and not found.all():
+            found[np.where(found, -np.inf, changes * total).argmax()] = True
+        return found
+
+    def _clashing(self) -> Ints:
+        """The elements that the moves have made to overlap or touch."""
+        work, constraints = self._work, self._constraints
+        on_skin = self.moved()
+        # Valid elements, wound alike, fill a fixed skin just once.
+        if not len(on_skin := on_skin[constraints.kinds(on_skin) != FREE]):
+            return np.zeros(0, np.int64)
+        pairs = constraints.watch.added(work.points, work.status == Status.valid)
+        return distinct(pairs[np.isin(pairs, work.elements_at(on_skin)).any(axis=1)])
+
+    def _undo(self, nodes: Ints) -> bool:
+        """Whether any of them had moved."""
+        work = self._work
+        nodes = nodes[(work.points[nodes] != self._points[nodes]).any(axis=1)]
+        work.points[nodes] = self._points[nodes]
+        work.refresh(work.elements_at(nodes))
+        return bool(len(nodes))
+
+    def _close(self) -> None:
+        work, moved = self._work, self.moved()
+        self._reference[moved] = work.reference[moved]
+        work.reference = self._reference
+        work.touched[work.elements_at(moved)] = True
