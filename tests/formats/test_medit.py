@@ -186,7 +186,7 @@ def test_nothing_is_dropped_silently(load):
         ("2 3 4 5\n-1", "2 3 4 5", "expected Tetrahedra"),
         ("1 3 2 7", "0 3 2 7", "tri3 element 1 refers to node 0"),
         ("End", "TrianglesP1Ordering 1 1 0 0 End", "list each node of a tri3 once"),
-        ("# Pièce", "MFEM mesh v1.0", "expected MeshVersionFormatted, found 'MFEM mesh v1.0'"),
+        ("# Pièce", "areamesh2", "expected MeshVersionFormatted, found 'areamesh2'"),
     ],
 )
 def test_errors_name_the_cause_and_place(load, old, new, message):

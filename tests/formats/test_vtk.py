@@ -350,7 +350,7 @@ def test_inverted_wedges_that_meshcert_wrote_stay_inverted(tmp_path):
 @pytest.mark.parametrize(
     ("number", "count", "dimension"),
     [(69, 7, 2), (71, 15, 3), (73, 21, 3), (37, 19, 3), (34, 7, 2), (33, 24, 3), (31, 12, 3),
-     (76, 6, 2), (79, 27, 3), (7, 5, 2), (6, 4, 2), (4, 3, 1), (41, 5, 3), (70, 6, 2), (10, 20, 3),
+     (76, 7, 2), (81, 5, 3), (7, 5, 2), (6, 4, 2), (4, 3, 1), (41, 5, 3), (70, 6, 2), (10, 20, 3),
      (99, 4, None)],
 )  # fmt: skip
 def test_cells_with_no_element_type_are_counted(load, number, count, dimension):

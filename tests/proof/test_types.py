@@ -148,7 +148,12 @@ def test_shells_are_checked_beside_solids(backend):
 
 @pytest.mark.parametrize(
     ("name", "reason"),
-    [("tet22", "RR-8571"), ("tet120", "order 7"), ("hex512", "order 7"), ("prism24", "reduced")],
+    [
+        ("tet22", "RR-8571"),
+        ("pyramid204", "order 7"),
+        ("hex1000", "order 9"),
+        ("prism24", "reduced"),
+    ],
 )
 def test_a_refused_type_makes_the_mesh_not_valid(backend, name, reason):
     beside = mixed({"tet4": [straight("tet4")], name: [straight(name)]})

@@ -73,10 +73,6 @@ class ElementType:
         """Why this type cannot be checked, or None if it can."""
         if self.cell is POINT:
             return "a point has no Jacobian"
-        if self.basis != "equispaced" or self.fuentes:
-            return f"{self.name} in the {self.basis} basis is not supported yet"
-        if self.dimension == 3 and self.order > 6:
-            return f"{self.name} has order {self.order}; the limit for solids is 6"
         if self.basis != "equispaced" and not self._has_basis:
             return f"{self.name} has no {self.basis} basis"
         if self.cell is PYRAMID and self.order > _PYRAMID_ORDER:

@@ -2,13 +2,15 @@
 
 from typing import BinaryIO
 
-from meshcert.export.results import chosen_mesh
+from meshcert.export.results import chosen_mesh, drawable
+from meshcert.formats.core.resampling import resampled
 from meshcert.formats.gmsh import writer as msh
 from meshcert.report import Report
 
 
 def write(stream: BinaryIO, report: Report, only_invalid: bool) -> None:
     mesh, data = chosen_mesh(report, only_invalid)
-    ids = msh.write(stream, mesh)
+    mesh = mesh.replace(blocks=[drawable(b, not b.element().fuentes, "Gmsh") for b in mesh.blocks])
+    ids = msh.write(stream, resampled(mesh))
     for name, values in data.items():
         msh.write_data(stream, "Element", name, list(zip(ids, values, strict=True)))

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.arrays import Ints
+from meshcert.elements.catalogue import find_type
 from meshcert.errors import FormatError
+from meshcert.formats.core.losses import warn
 from meshcert.mesh import Block, Mesh
 from meshcert.proof.status import Status
 from meshcert.report import BlockReport, Report
@@ -46,7 +48,8 @@ def source_blocks(report: Report) -> list[Block] | None:
         block = blocks.get(result.source)
         if block is None or block.type != result.type or not np.array_equal(block.ids, result.ids):
             raise FormatError("the report's mesh is not the one that was checked")
-        found.append(block)
+        # A file that is read again does not say which basis the check was told to take.
+        found.append(block if block.basis == result.basis else replace(block, basis=result.basis))
     return found
 
 
@@ -82,6 +85,16 @@ def chosen_elements(block: Block, rows: Ints | slice) -> Block:
     groups = {name: np.flatnonzero(np.isin(rows, own)) for name, own in block.groups.items()}
     groups = {name: members for name, members in groups.items() if len(members)}
     return replace(block, cells=block.cells[rows], ids=block.ids[rows], groups=groups)
+
+
+def drawable(block: Block, held: bool, format: str) -> Block:
+    """For a pyramid that a format lacks, a simpler one still shows where the results belong."""
+    if held:
+        return block
+    element = block.element()
+    simpler = find_type(element.cell, 2 if element.order == 2 else 1, complete=False)
+    warn(f"{format} has no {block.type}; their results are shown on their {simpler.name} nodes")
+    return replace(block, type=simpler.name, cells=block.cells[:, : simpler.node_count])
 
 
 def _subset(block: BlockReport, rows: Ints | slice) -> BlockReport:

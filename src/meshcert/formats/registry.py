@@ -56,6 +56,7 @@ FORMATS = (
     Format("vtk", (".vtk",), "vtk.legacy"),
     Format("vtu", (".vtu", ".pvtu", ".vtp", ".pvtp", ".vts", ".pvts"), "vtk.vtu", written=True),
     Format("medit", (".mesh", ".meshb"), "medit", written=True),
+    Format("mfem", (".mesh",), "mfem"),
     Format("su2", (".su2",), "su2"),
     Format("med", (".med", ".rmed", ".mmed"), "med"),
     Format("exodus", (".e", ".exo", ".ex2", ".exii", ".g", ".gen"), "exodus"),

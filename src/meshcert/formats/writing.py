@@ -8,6 +8,7 @@ from meshcert.device import one_call
 from meshcert.errors import MeshError, OptionError
 from meshcert.formats.core.atomic import replacing
 from meshcert.formats.core.losses import WriteWarning, listed, warn
+from meshcert.formats.core.resampling import resampled
 from meshcert.formats.core.text import printable
 from meshcert.formats.registry import FORMATS
 from meshcert.mesh import Mesh, require_finite, require_nodes
@@ -49,4 +50,5 @@ def write_stream(stream: BinaryIO, mesh: Mesh, suffix: str) -> None:
         warn(f"elements that were not read are not written: {lost}")
     if mesh.unread or not all(map(len, mesh.blocks)):
         mesh = mesh.replace(blocks=filter(len, mesh.blocks), unread=())
-    SUFFIXES[suffix.lower()].beside("writer").write(stream, mesh)
+    writer = SUFFIXES[suffix.lower()].beside("writer")
+    writer.write(stream, resampled(mesh, getattr(writer, "BASES", ("equispaced",))))

@@ -109,7 +109,7 @@ def drawing(element: ElementType, on: Grid) -> dict[str, Any]:
 
 def _edges(element: ElementType) -> dict[str, Any]:
     """The outline. A line has none, which would hide its colours."""
-    line = find_type(LINE, element.order)
+    line = find_type(LINE, element.order).in_basis(element.basis)
     ends_first = [0, element.order, *range(1, element.order)]
     cells = edge_nodes(element)[: 0 if element.cell is LINE else None, ends_first]
     return {"cells": cells.astype(np.uint32), **drawing(line, grid(LINE, _STEPS[2]))}

@@ -20,7 +20,7 @@ def read(source: Source) -> Mesh:
     if order := binary.byte_order(source):
         return binary.read(source, order).finish()
     if not _START.match(source.text):
-        # MFEM, Netgen and others use the same suffix.
+        # Netgen and others use the same suffix.
         first = source.head.lstrip().partition(b"\n")[0]
         raise source.error(f"expected MeshVersionFormatted, found {quote(first)}", line=1)
     return ascii.read(source).finish()

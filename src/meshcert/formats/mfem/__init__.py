@@ -7,6 +7,7 @@ import numpy as np
 
 from meshcert.arrays import Ints
 from meshcert.elements.catalogue import find_type
+from meshcert.elements.cells import QUAD, TET, TRI
 from meshcert.elements.symmetry import facets
 from meshcert.formats.core.builder import MeshBuilder
 from meshcert.formats.core.cursors import TextCursor
@@ -60,8 +61,7 @@ def read(source: Source) -> Mesh:
         contents = read_refined(cursor, dimension, scaled=version == b"1.1")
     else:
         contents = read_conforming(cursor, dimension)
-    if contents.hanging:
-        builder.solver = Solver(joins_nodes=True)
+    builder.solver = Solver(joins_nodes=contents.hanging)
     if contents.points is not None:
         _add_straight(builder, source, contents)
     elif len(contents.elements) and not _add_curved(builder, cursor, contents):
@@ -70,7 +70,12 @@ def read(source: Source) -> Mesh:
         builder.note("partition", "the file holds one part of a parallel mesh")
     elif kind or version > b"1.1":
         cursor.expect(b"mfem_mesh_end")
-    return builder.finish()
+    mesh = builder.finish()
+    # On loading, MFEM turns these over if they are mirrored, unless nodes are discontinuous.
+    turned = all(cell in (TRI, QUAD, TET) for cell, *_ in contents.elements.by_cell())
+    if turned and mesh.points.shape[1] == dimension and not mesh.solver.joins_nodes:
+        return mesh.replace(solver=Solver(either_winding=True))
+    return mesh
 
 
 def _add_straight(builder: MeshBuilder, source: Source, contents: Contents) -> None:

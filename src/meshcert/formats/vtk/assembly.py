@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.elements import element_type
+from meshcert.elements.catalogue import ElementType, element_type
 from meshcert.formats.core.builder import no_elements
 from meshcert.formats.core.labels import rows_by_label, whole_numbers
 from meshcert.formats.core.numbering import Numbering
@@ -17,8 +17,8 @@ from meshcert.formats.vtk import grid as vtk
 from meshcert.formats.vtk.cells import (
     BEZIER,
     FIXED,
-    LAGRANGE,
-    LAGRANGE_HEX,
+    HIGH_ORDER,
+    HIGH_ORDER_HEXES,
     LAGRANGE_WEDGE,
     from_vtk,
     old_wedge,
@@ -26,12 +26,11 @@ from meshcert.formats.vtk.cells import (
 )
 from meshcert.formats.vtk.grid import Array, Arrays, Cells, Grid
 from meshcert.formats.vtk.wedges import wind_wedges
-from meshcert.mesh import Block, Mesh, Note, Unread
+from meshcert.mesh import Block, Mesh, Note, Role, Unread
 
 _CHUNK_WORDS = 1 << 16
 # Cells of any size that are fixed ones at these sizes: (type, nodes) to the fixed type.
 _SIMPLE = {(2, 1): 1, (4, 2): 3, (6, 3): 5, (7, 3): 5, (7, 4): 9, (36, 6): 22, (36, 8): 23}
-_FIRST_ORDER_BEZIER = {(75, 2): 3, (76, 3): 5, (77, 4): 9, (78, 4): 10, (79, 8): 12, (80, 6): 13}
 _OTHERS = {
     0: ("empty cell", 0), 2: ("poly-vertex", 0), 4: ("polyline", 1), 6: ("triangle strip", 2),
     7: ("polygon", 2), 15: ("pentagonal prism", 3), 16: ("hexagonal prism", 3),
@@ -64,18 +63,21 @@ class _Assembly:
 
     def mesh(self, pieces: int) -> Mesh:
         grid, owned = self.grid, self._owned() if pieces > 1 else None
-        found: dict[str, list[tuple[Ints, Ints]]] = defaultdict(list)
+        found: dict[ElementType, list[tuple[Ints, Ints]]] = defaultdict(list)
         for cell_type, size, rows in _kinds(grid.cells, owned):
             rows = self._readable(cell_type, size, rows)
             if len(rows):
                 name, permutation = self._order(cell_type, size, rows)
-                found[name].append((rows, self._nodes(rows, permutation)))
+                element = element_type(
+                    name, basis="bezier" if cell_type in BEZIER else "equispaced"
+                )
+                found[element].append((rows, self._nodes(rows, permutation)))
         del grid.cells
         ids = _ids(grid.cell_data, vtk.CELL_IDS, owned, self.ours)
         node_ids = _ids(grid.point_data, vtk.NODE_IDS)
         mesh = Mesh(
             self.points,
-            [self._block(name, found.pop(name), ids) for name in list(found)],
+            [self._block(element, found.pop(element), ids) for element in list(found)],
             node_ids=np.arange(len(self.points)) if node_ids is None else node_ids,
             node_groups=_groups(grid.point_data, slice(None)),
             unread=[Unread(name, n, dim, why) for (name, dim, why), n in self.unread.items()],
@@ -116,15 +118,24 @@ class _Assembly:
         """What a cell may be, VTK's own reading first."""
         if self.grid.by_gmsh and (readings := readings_of_gmsh(cell_type, size)):
             return readings
-        found = from_vtk(self._plain_type(cell_type, size), size)
+        found = from_vtk(_SIMPLE.get((cell_type, size), cell_type), size)
         if found and cell_type == LAGRANGE_WEDGE and size > 18 and not self.ours:
             return [found, old_wedge(found)]
         return [found] if found else []
 
-    def _plain_type(self, cell_type: int, size: int) -> int:
-        rational = _named(self.grid.point_data, vtk.WEIGHTS) is not None
-        simple = _SIMPLE if rational else _SIMPLE | _FIRST_ORDER_BEZIER
-        return simple.get((cell_type, size), cell_type)
+    def _polynomial(self, cell_type: int, size: int, rows: Ints) -> Ints:
+        """Those of the cells whose weights are all alike, and so cancel. The others are counted."""
+        weights = _named(self.grid.point_data, vtk.WEIGHTS)
+        if weights is None or cell_type not in BEZIER:
+            return rows
+        own = weights[self._nodes(rows, np.arange(size)), 0]
+        alike = (own == own[:, :1]).all(axis=1) & (own[:, 0] > 0)
+        if not alike.all():
+            cell, why = BEZIER[cell_type], "rational maps are not supported"
+            self.unread[f"VTK rational Bézier {cell.name}", cell.dimension, why] += int(
+                (~alike).sum()
+            )
+        return rows.compress(alike)
 
     def _readable(self, cell_type: int, size: int, rows: Ints) -> Ints:
         """Those of the cells that have an element type. The others are counted."""
@@ -137,8 +148,9 @@ class _Assembly:
                 )
             self.unread[_describe(cell_type, size)] += len(rows)
             return rows[:0]
+        rows = self._polynomial(cell_type, size, rows)
         element, degrees = element_type(readings[0][0]), _named(self.grid.cell_data, vtk.DEGREES)
-        if degrees is None or cell_type not in LAGRANGE or len(element.cell.factors) == 1:
+        if degrees is None or cell_type not in HIGH_ORDER or len(element.cell.factors) == 1:
             return rows
         # Degrees 1 and 7 give a quadrilateral as many nodes as 3 and 3 do.
         degrees = degrees[rows, : element.dimension]
@@ -148,7 +160,7 @@ class _Assembly:
         return rows.compress(uniform)
 
     def _order(self, cell_type: int, size: int, rows: Ints) -> Reading:
-        if cell_type == LAGRANGE_HEX and size > 8 and from_vtk(cell_type, size):
+        if cell_type in HIGH_ORDER_HEXES and size > 8 and from_vtk(cell_type, size):
             found = from_vtk(cell_type, size, self._hex_order_is_old(size, rows))
             assert found is not None
             return found
@@ -197,7 +209,9 @@ class _Assembly:
                 )
         return nodes
 
-    def _block(self, name: str, parts: list[tuple[Ints, Ints]], ids: Ints | None) -> Block:
+    def _block(
+        self, element: ElementType, parts: list[tuple[Ints, Ints]], ids: Ints | None
+    ) -> Block:
         rows, nodes = parts.pop()
         if parts:
             rows = np.concatenate([rows, *(part[0] for part in parts)])
@@ -206,9 +220,10 @@ class _Assembly:
             order = np.argsort(rows)
             rows, nodes = rows[order], nodes[order]
         groups = _groups(self.grid.cell_data, rows)
-        surface = self.grid.surface and element_type(name).dimension == 2
+        surface = self.grid.surface and element.dimension == 2
         ids = rows if ids is None else ids[rows]
-        return Block(name, nodes, ids, role="surface" if surface else None, groups=groups)
+        role: Role | None = "surface" if surface else None
+        return Block(element.name, nodes, ids, basis=element.basis, role=role, groups=groups)
 
 
 def _kinds(cells: Cells, owned: Ints | None) -> Iterator[tuple[int, int, Ints]]:
@@ -221,11 +236,10 @@ def _kinds(cells: Cells, owned: Ints | None) -> Iterator[tuple[int, int, Ints]]:
 
 def _describe(cell_type: int, size: int) -> tuple[str, int | None, str]:
     """A name, a dimension and a reason for cells that are not read."""
-    if cell := LAGRANGE.get(cell_type):
+    if cell := HIGH_ORDER.get(cell_type):
+        family = "Bézier" if cell_type in BEZIER else "Lagrange"
         why = "only complete cells of one order along all axes, up to 10, are supported"
-        return f"VTK Lagrange {cell.name} of {size} nodes", cell.dimension, why
-    if cell := BEZIER.get(cell_type):
-        return f"VTK Bézier {cell.name}", cell.dimension, "its nodes are control points"
+        return f"VTK {family} {cell.name} of {size} nodes", cell.dimension, why
     if cell_type in FIXED:
         element = element_type(FIXED[cell_type])
         why = f"a cell of that type has {element.node_count} nodes"

@@ -20,9 +20,12 @@ from meshcert.elements.cells import HEX, LINE, PRISM, QUAD, TET, TRI, Cell
 from meshcert.elements.lattice import Node, lattice
 from meshcert.formats.core.readings import Reading, in_gmsh_order
 
-PIXEL, VOXEL, LAGRANGE_HEX, LAGRANGE_WEDGE = 8, 11, 72, 73
+PIXEL, VOXEL, LAGRANGE_WEDGE = 8, 11, 73
+# The Lagrange and the Bézier one, whose node order changed in VTK 9.
+HIGH_ORDER_HEXES = (72, 79)
 LAGRANGE = {68: LINE, 69: TRI, 70: QUAD, 71: TET, 72: HEX, 73: PRISM}
 BEZIER = {75: LINE, 76: TRI, 77: QUAD, 78: TET, 79: HEX, 80: PRISM}
+HIGH_ORDER = LAGRANGE | BEZIER
 
 # fmt: off
 FIXED = {
@@ -52,19 +55,19 @@ def from_vtk(
 ) -> tuple[str, Ints] | None:
     """The element type, and the permutation with ours = theirs[:, permutation].
 
-    A Lagrange cell is taken to have one order along all its axes. `old_hex_order` is that of
-    Lagrange hexahedra up to VTK 8. None if there is no such element type.
+    A Lagrange or Bézier cell is taken to have one order along all its axes. `old_hex_order` is
+    that of such hexahedra up to VTK 8. None if there is no such element type.
     """
     if cell_type in FIXED:
         found = [element_type(FIXED[cell_type])]
     else:
-        found = [t for t in element_types() if t.complete and t.cell is LAGRANGE.get(cell_type)]
+        found = [t for t in element_types() if t.complete and t.cell is HIGH_ORDER.get(cell_type)]
     for element in found:
         if element.node_count == node_count:
             if cell_type in (PIXEL, VOXEL):
                 theirs = sorted(element.lattice, key=lambda node: node[::-1])
             else:
-                theirs = _nodes(element, old_hex_order and cell_type in LAGRANGE)
+                theirs = _nodes(element, old_hex_order and cell_type in HIGH_ORDER)
             return element.name, _match(theirs, element.lattice)
     return None
 
@@ -99,15 +102,16 @@ def old_wedge(reading: Reading) -> Reading:
 
 
 @cache
-def to_vtk(name: str) -> tuple[int, Ints] | None:
+def to_vtk(name: str, bezier: bool = False) -> tuple[int, Ints] | None:
     """VTK's cell type, and the permutation with theirs = ours[:, permutation]; or None.
 
-    Lagrange hexahedra are in the new order: the file must say version 2.1 or later (XML), or
+    High-order hexahedra are in the new order: the file must say version 2.1 or later (XML), or
     5.1 (legacy).
     """
     element = element_type(name)
-    numbers = [number for number, fixed in FIXED.items() if fixed == name]
-    numbers += [n for n, cell in LAGRANGE.items() if cell is element.cell and element.complete]
+    numbers = [number for number, fixed in FIXED.items() if fixed == name and not bezier]
+    family = BEZIER if bezier else LAGRANGE
+    numbers += [n for n, cell in family.items() if cell is element.cell and element.complete]
     return (numbers[0], _match(element.lattice, _nodes(element, False))) if numbers else None
 
 

@@ -11,7 +11,7 @@ from meshcert.formats.core.builder import no_elements
 from meshcert.formats.core.labels import whole_numbers
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import quote
-from meshcert.formats.vtk.cells import LAGRANGE_HEX, PIXEL, VOXEL
+from meshcert.formats.vtk.cells import HIGH_ORDER_HEXES, PIXEL, VOXEL
 from meshcert.mesh import Unread
 
 Array: TypeAlias = NDArray[Any]
@@ -146,7 +146,11 @@ def join_pieces(source: Source, pieces: list[Grid]) -> Grid:
         if len(nodes) and not 0 <= nodes.min() <= nodes.max() < count:
             node = nodes.min() if nodes.min() < 0 else nodes.max()
             raise source.error(f"piece {number} refers to point {node}, but has {count} points")
-    orders = {piece.old_hex_order for piece in pieces if (piece.cells.types == LAGRANGE_HEX).any()}
+    orders = {
+        piece.old_hex_order
+        for piece in pieces
+        if np.isin(piece.cells.types, HIGH_ORDER_HEXES).any()
+    }
     if len(orders) > 1:
         raise source.error("the pieces' versions give Lagrange hexahedra two node orders")
     firsts = np.cumsum([0, *(len(piece.points) for piece in pieces)]).tolist()

@@ -3,7 +3,6 @@
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.elements import element_type
 from meshcert.elements.symmetry import mirror
 from meshcert.mesh import Mesh, Note
 
@@ -16,15 +15,15 @@ def wind_wedges(mesh: Mesh) -> Mesh:
     One decision holds for the file, so that a wedge wound against the others stays inverted.
     """
     chunks = [
-        (block.type, block.cells[start : start + _CHUNK])
+        (block.element(), block.cells[start : start + _CHUNK])
         for block in mesh.blocks
         if block.type.startswith("prism")
         for start in range(0, len(block), _CHUNK)
     ]
     if sum(_balance(mesh.points, cells) for _, cells in chunks) >= 0:
         return mesh
-    for type, cells in chunks:
-        cells[:] = cells[:, mirror(element_type(type))]
+    for element, cells in chunks:
+        cells[:] = cells[:, mirror(element)]
     note = Note(
         "mirrored-wedges",
         "most wedges are in the mirrored winding that older VTK releases document, "

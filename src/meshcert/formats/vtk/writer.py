@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshcert.arrays import Floats, Ints
-from meshcert.elements import ElementType, complete, element_type
+from meshcert.elements import ElementType, complete
 from meshcert.elements.catalogue import Serendipity, find_type
 from meshcert.formats.core import losses
 from meshcert.formats.core.numerals import chunks
-from meshcert.formats.vtk.cells import LAGRANGE_HEX, to_vtk
+from meshcert.formats.vtk.cells import HIGH_ORDER_HEXES, to_vtk
 from meshcert.mesh import Block, Mesh
 
+BASES = ("equispaced", "bezier")
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <VTKFile type="UnstructuredGrid" version="{}" byte_order="LittleEndian" header_type="UInt64">
@@ -52,8 +53,8 @@ class _Cells:
             yield np.hstack([cells, new.reshape(len(cells), self.added)])[:, self.order]
 
 
-def can_write(type: str) -> bool:
-    return _as_written(type, "symmetric") is not None
+def can_write(block: Block) -> bool:
+    return _as_written(block, "symmetric") is not None
 
 
 def write(
@@ -68,7 +69,7 @@ def write(
     blocks, points = _plan(mesh, serendipity)
     cells = sum(map(len, mesh.blocks))
     # The version tells the node order of Lagrange hexahedra, but meshio refuses any past 1.0.
-    version = "2.2" if any(block.number == LAGRANGE_HEX for block in blocks) else "1.0"
+    version = "2.2" if any(block.number in HIGH_ORDER_HEXES for block in blocks) else "1.0"
     stream.write(_HEAD.format(version, points, cells).encode())
     _write_geometry(stream, mesh, blocks, points, cells)
 
@@ -92,13 +93,13 @@ def write(
     stream.write(b"</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
 
-def _as_written(type: str, serendipity: Serendipity) -> tuple[ElementType, int, Ints] | None:
+def _as_written(block: Block, serendipity: Serendipity) -> tuple[ElementType, int, Ints] | None:
     """The element, and VTK's type and order for it or else for its completed form."""
-    element = element_type(type, serendipity)
-    if found := to_vtk(type):
+    element = block.element(serendipity)
+    if found := to_vtk(block.type, bezier=block.basis == "bezier"):
         return element, *found
     if element.refusal:
-        element = element_type(type, "gmsh")
+        element = block.element("gmsh")
     if not element.refusal and (found := to_vtk(find_type(element.cell, element.order).name)):
         return element, *found
     return None
@@ -108,7 +109,7 @@ def _plan(mesh: Mesh, serendipity: Serendipity) -> tuple[list[_Cells], int]:
     """The blocks as cells, and the number of points in the file."""
     blocks, points = [], len(mesh.points)
     for block in mesh.blocks:
-        found = _as_written(block.type, serendipity)
+        found = _as_written(block, serendipity)
         if found is None:
             raise losses.no_such_type(block, "VTK")
         blocks.append(_Cells(block, *found, points))
