@@ -1,5 +1,6 @@
 """The side of `hdf5` that runs in the child. Nothing here follows a link out of the file."""
 
+import io
 import math
 import re
 from typing import Any
@@ -14,11 +15,14 @@ from meshcert.formats.core.text import decode_name, quote
 
 _SOFT_LINKS = 16
 _DEPTH = 32
+# Walking costs time for each object, not each byte, so objects earn time as unpacked bytes do.
+# A file that seems to hold them more densely than it can has links that multiply them.
+_OBJECT_COST, _OBJECTS_AT_ONCE, _LEAST_OBJECT_SIZE = 512, 1024, 128
 _OUTSIDE = "which is never followed; copy the data into the file"
 
 
 def run(file: RemoteFile, path: str, selection: Selection) -> Item:
-    with h5py.File(file, "r") as root:
+    with h5py.File(io.BufferedReader(file), "r") as root:
         start = _resolve(root, root["/"], path.encode(), path)
         return _Walk(file, root, selection).item(start, path, 0)
 
@@ -50,12 +54,16 @@ class _Walk:
     def __init__(self, file: RemoteFile, root: Any, selection: Selection) -> None:
         self._file, self._root, self._selection = file, root, selection
         self._wanted = re.compile(selection.wanted, re.DOTALL)
-        self._unclaimed = file.size
+        self._unclaimed, self._objects = file.size, 0
 
     def item(self, place: Any, path: str, depth: int, named: bool = True) -> Item:
         """named: whether the pattern asks for it."""
         if depth > _DEPTH:
             raise Refusal(f"{quote(path)} is nested more than {_DEPTH} groups deep")
+        self._objects += 1
+        possible = self._objects * _LEAST_OBJECT_SIZE < self._file.size
+        if possible and not self._objects % _OBJECTS_AT_ONCE:
+            self._file.expand(_OBJECT_COST * _OBJECTS_AT_ONCE)
         item = Item(path)
         for key in self._selection.attributes:
             if key in place.attrs and (value := _scalar(place.attrs[key])) is not None:
