@@ -1,6 +1,7 @@
 """One zone: its coordinates, its cells and its groups."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -77,9 +78,14 @@ class Zone:
         conditions = [bc for all_bc in self._node.all("ZoneBC_t") for bc in all_bc.all("BC_t")]
         for region in conditions + self._node.all("ZoneSubRegion_t"):
             self._add_region(region)
-        for name in self._node.broken_links:
-            message = f"the link {quote(name)} cannot be followed; its zone is whole without it"
-            self._builder.note("broken-link", message)
+        for name, error in self._node.broken_links.items():
+            if re.search("grid(?!conn)|coord|mesh", name, re.IGNORECASE):
+                self._builder.add_unread(
+                    f"link {quote(name)}", 1, None, f"it may be a grid: {error}"
+                )
+            else:
+                message = f"the link {quote(name)} cannot be followed; its zone is whole without it"
+                self._builder.note("broken-link", message)
 
     def _points(self, grid: Node) -> Floats | None:
         """None if they are not Cartesian."""

@@ -46,7 +46,9 @@ def read(source: Source) -> Mesh:
     # ISM-MM counts the edges, but does not list them.
     if _next_width(cursor) == 6:
         cursor.skip(6 * edge_count, "the edges")
-    type = "quad4" if _next_width(cursor) < 6 else "hex8"
+    if (first_line := _next_width(cursor)) < 4:
+        raise cursor.expected("the corners of a quadrilateral or a hexahedron")
+    type = "quad4" if first_line < 6 else "hex8"
     named = version is not None and version[1].upper() == b"ISM-MM"
     elements = read_elements(cursor, type, count, degree, width, named)
     builder = MeshBuilder(source)

@@ -34,8 +34,6 @@ def read_elements(
     words = _Words(cursor)
     side_count = len(SIDES[type])
     corner_count, values = 2 ** (side_count // 2), (degree + 1) ** (side_count // 2 - 1)
-    if not len(words.starts):
-        raise cursor.expected("the elements")
     # A file of hexahedra has no line that says so.
     named = named or words_at(words.flags, np.array([corner_count]))[0] < 0
     head = corner_count + named + side_count
@@ -50,7 +48,7 @@ def read_elements(
 
     starts, whole = record_starts(len(words.starts), lengths_at)
     if not whole:
-        why = f"expected the corners, flags, curves and names of element {len(starts)}"
+        why = f"expected the corners, flags, curves and names of element {len(starts)}, a {type}"
         raise cursor.source.error_at(int(words.starts[starts[-1]]), why)
     if len(starts) != count:
         raise cursor.error(f"expected {count:,} elements, found {len(starts):,}")

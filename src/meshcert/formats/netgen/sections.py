@@ -65,6 +65,11 @@ def sections(source: Source) -> Iterator[tuple[str, TextCursor]]:
     found = _KEYWORD.search(text)
     while found:
         name, start = found[1].decode(), found.end()
+        if name == "identificationnames":
+            # These start their lines, as keywords do.
+            cursor = TextCursor(source, start)
+            cursor.skip(cursor.count("the number of names"), "names")
+            start = cursor.position
         found = None if name == "endmesh" else _KEYWORD.search(text, start)
         yield name, TextCursor(source, start, found.start() if found else None, comments=b"#")
 
