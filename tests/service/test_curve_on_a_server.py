@@ -3,6 +3,7 @@ import pytest
 
 import meshcert
 from meshcert.cli import main
+from support.tangles import cad_part
 
 CORNERS = [[0, 0], [1, 0], [0, 1]]
 LINEAR = meshcert.Mesh(CORNERS, [meshcert.Block("tri3", [[0, 1, 2]], [1])])
@@ -26,3 +27,14 @@ def test_the_command_sends_a_boundary(server, tmp_path, monkeypatch):
         main(f"curve linear.msh --boundary rim.msh --server {server.url} -o out.msh".split()) == 0
     )
     assert [0.7, 0.7] in meshcert.read("out.msh").points[:, :2].tolist()
+
+
+def test_a_geometry_travels_as_a_mesh_or_as_a_cad_file(server, gmsh, tmp_path):
+    pytest.importorskip("OCP")
+    client, linear = meshcert.Client(server.url), cad_part(gmsh, "bushing", 1, tmp_path)
+    for mesh, geometry in ((LINEAR, RIM), (linear, tmp_path / "part.step")):
+        here, there = (curve(mesh, geometry=geometry) for curve in (meshcert.curve, client.curve))
+        np.testing.assert_allclose(there.mesh.points, here.mesh.points, atol=1e-6)
+        assert (there.mesh.points != meshcert.curve(mesh).mesh.points).any()
+    with pytest.raises(meshcert.MeshError, match="same units"):
+        client.repair(LINEAR, geometry=RIM.replace(points=RIM.points + 9))

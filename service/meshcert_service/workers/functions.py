@@ -14,6 +14,7 @@ from meshcert.formats import patch
 from meshcert.locate import read_points
 from meshcert.proof.batch import Backend
 from meshcert.repair import run_repair
+from meshcert.repair.cad import cad_format
 from meshcert.repair.result import result_document
 from meshcert.repair.written import as_written
 from meshcert_service.workers.downloads import write_warnings
@@ -51,7 +52,7 @@ def check(work: Work) -> Outcome:
 def repair(work: Work) -> Outcome:
     job = work.folder
     pinned = _json(job.path / "pinned") if (job.path / "pinned").exists() else None
-    result = run_repair(*work.arguments, pinned=pinned)
+    result = run_repair(*work.arguments, pinned=pinned, geometry=_geometry(job))
     if job.is_json() or work.mesh.format not in patch.SUFFIXES:
         return _new_mesh(work, result)
     # A deck may round what it transforms, and the verdict must be on what the caller gets.
@@ -76,7 +77,7 @@ def repair(work: Work) -> Outcome:
 def curve(work: Work) -> Outcome:
     job = work.folder
     boundary = job.read_upload("boundary") if (job.path / "boundary").exists() else None
-    return _new_mesh(work, run_curve(*work.arguments, boundary=boundary))
+    return _new_mesh(work, run_curve(*work.arguments, boundary=boundary, geometry=_geometry(job)))
 
 
 def triangulate(work: Work) -> Outcome:
@@ -92,6 +93,13 @@ def locate_points(work: Work) -> Outcome:
     found = locate(work.mesh, points, **vars(work.options))
     summary = {"points": len(found), "found": int(found.inside.sum())}
     return Outcome(summary, details={"result": vars(found)})
+
+
+def _geometry(job: JobFolder) -> Mesh | Path | None:
+    path = job.path / "geometry"
+    if not path.exists():
+        return None
+    return path if cad_format(path) else job.read_upload("geometry")
 
 
 def _new_mesh(work: Work, result: RepairResult, **details: Any) -> Outcome:

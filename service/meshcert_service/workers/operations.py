@@ -42,7 +42,7 @@ _ROWS = (
         RepairOptions,
         functions.repair,
         "mesh",
-        files={"pinned": False},
+        files={"pinned": False, "geometry": False},
     ),
     Operation(
         "curve",
@@ -50,7 +50,7 @@ _ROWS = (
         CurveOptions,
         functions.curve,
         "mesh",
-        files={"boundary": False},
+        files={"boundary": False, "geometry": False},
     ),
     Operation(
         "triangulate",

@@ -63,6 +63,8 @@ def prepare(kind: str, mesh: MeshOrPath, options: dict[str, Any]) -> Work:
         _require_mesh_or_path(boundary)
         skin = boundary if isinstance(boundary, Mesh) else read(boundary)
         form["boundary"] = dumps(mesh_document(skin))
+    if kind in ("repair", "curve") and (geometry := options.pop("geometry", None)) is not None:
+        form["geometry"] = _geometry(geometry)
     query |= _query(_OPTIONS[kind], options)
     if not isinstance(mesh, Mesh):
         query["name"] = os.path.basename(mesh).encode(errors="backslashreplace").decode()
@@ -74,6 +76,19 @@ def prepare(kind: str, mesh: MeshOrPath, options: dict[str, Any]) -> Work:
         if not isinstance(mesh, Mesh) and not os.path.isfile(mesh):
             mesh = loaded  # A pipe cannot be read twice.
     return Work(kind, mesh, query, form)
+
+
+def _geometry(geometry: MeshOrPath) -> bytes:
+    """A CAD file as it is, so that only the server needs Open CASCADE; any other as a `Mesh`."""
+    from meshcert.repair.cad import cad_format
+
+    _require_mesh_or_path(geometry)
+    if isinstance(geometry, Mesh):
+        return dumps(mesh_document(geometry))
+    if cad_format(geometry):
+        with open(geometry, "rb") as stream:
+            return stream.read()
+    return _geometry(read(geometry))
 
 
 def _require_mesh_or_path(mesh: object) -> None:
