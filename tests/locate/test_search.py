@@ -337,8 +337,7 @@ def test_bad_points(points, message):
 
 def test_meshes_and_values_that_are_refused():
     for mesh, message in [
-        (meshcert.Mesh(np.eye(3), {"tri3": [[0, 1, 2]]}), "surface in space"),
-        (meshcert.Mesh(np.eye(3), {"line2": [[0, 1]]}), "no planar or solid"),
+        (meshcert.Mesh(np.eye(3), {"point1": [[0]]}), "no line, surface or solid"),
         (grid("tet4").replace(unread=[Unread("polyhedron", 2, 3)]), "2 elements .*polyhedron"),
         (np.eye(3), "Mesh or a path"),
     ]:

@@ -15,7 +15,7 @@ from meshcert.locate.result import csv_text
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "A point outside the mesh gets element -1. Exit status: 0, or 2 on an error."
-    parser.add_argument("mesh", metavar="MESH", help="a planar or solid mesh file")
+    parser.add_argument("mesh", metavar="MESH", help="a mesh file")
     parser.add_argument("points", metavar="POINTS", help="a CSV file, or - for standard input")
     parser.add_argument("--json", action="store_true", help="print JSON instead of CSV")
     flags.add_output(parser, "write to a .csv or .json file instead")
@@ -43,5 +43,6 @@ def run(args: argparse.Namespace) -> int:
         for text in [ascii_line(found.to_json())] if args.json else csv_text(found):
             write(text, sys.stdout)
     if outside := len(found) - int(found.inside.sum()):
-        warn(f"points outside the mesh: {outside} of {len(found)}")
+        hint = "" if found.tolerance else "; --tolerance D takes those within D of it"
+        warn(f"points outside the mesh: {outside} of {len(found)}{hint}")
     return 0

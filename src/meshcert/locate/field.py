@@ -22,6 +22,7 @@ def interpolate(
     values: ArrayLike,
     points: ArrayLike,
     *,
+    tolerance: float = 0.0,
     serendipity: Serendipity = "symmetric",
     basis: NodeBasis = "equispaced",
 ) -> NDArray[Any]:
@@ -29,13 +30,13 @@ def interpolate(
 
     values: (nodes, ...) real or complex, one row for each row of `mesh.points`. On Bézier
         elements they are coefficients, as the points are.
-    points, serendipity, basis: as for `locate`.
+    points, tolerance, serendipity, basis: as for `locate`.
 
     Returns (points, ...), with NaN for a point outside the mesh.
     """
     mesh = with_basis(as_mesh(mesh), basis)
     field = _field(values, len(as_given(mesh, "points")))
-    found = locate(mesh, points, serendipity=serendipity)
+    found = locate(mesh, points, tolerance=tolerance, serendipity=serendipity)
     dtype = np.complex128 if field.dtype.kind == "c" else np.float64
     result = np.full((len(found), *field.shape[1:]), np.nan, dtype=dtype)
     for number in np.unique(found.block[found.inside]):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -26,6 +27,8 @@ class Locations:
     ids: (n,) that element's id in the file; -1 outside.
     reference: (n, dimension) coordinates on the unit cell; NaN outside.
     types, parts: the type and the part of each of the mesh's blocks.
+    distance: (n,) to the place that was found: 0 within an element; NaN outside.
+    tolerance: the distance that was allowed.
     """
 
     block: Ints
@@ -34,6 +37,12 @@ class Locations:
     reference: Floats
     types: tuple[str, ...]
     parts: tuple[str | None, ...]
+    distance: Floats = None  # type: ignore[assignment]
+    tolerance: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.distance is None:
+            vars(self)["distance"] = np.where(self.inside, 0, np.nan)
 
     def __len__(self) -> int:
         return len(self.element)
@@ -47,8 +56,12 @@ class Locations:
 
     def to_json(self) -> str:
         """Strict JSON, in which the reference coordinates of a point outside are null."""
-        arrays = ("block", "element", "ids", "reference")
-        head = {"schema": _SCHEMA, "dimension": self.reference.shape[1]}
+        arrays = ("block", "element", "ids", "reference", "distance")
+        head = {
+            "schema": _SCHEMA,
+            "tolerance": self.tolerance,
+            "dimension": self.reference.shape[1],
+        }
         body = {name: np.ascontiguousarray(getattr(self, name)) for name in arrays}
         return dumps({**head, "types": self.types, "parts": self.parts, **body}).decode()
 
@@ -69,14 +82,17 @@ class Locations:
 
 
 def csv_text(found: Locations) -> Iterator[str]:
-    """The table in pieces. It has a column `part` if the mesh has parts."""
+    """The table in pieces. Parts add a column `part`, and a tolerance `distance`."""
     has_parts = any(part is not None for part in found.parts)
     names = ["point", "block", "element", "id", "type", *["part"] * has_parts]
-    yield ",".join([*names, *"uvw"[: found.reference.shape[1]]]) + "\n"
+    numbers, titles = found.reference, list("uvw"[: found.reference.shape[1]])
+    if found.tolerance:
+        numbers, titles = np.column_stack([numbers, found.distance]), [*titles, "distance"]
+    yield ",".join(names + titles) + "\n"
     labels = [*zip(found.types, found.parts, strict=True), ("", "")]
     cells = [[_as_text(name), _as_text(part or "")][: 1 + has_parts] for name, part in labels]
-    blank = [""] * found.reference.shape[1]
-    columns = (found.block, found.element, found.ids, found.reference)
+    blank = [""] * len(titles)
+    columns = (found.block, found.element, found.ids, numbers)
     for start in range(0, len(found), _ROWS_AT_ONCE):
         rows = zip(*(c[start : start + _ROWS_AT_ONCE].tolist() for c in columns), strict=True)
         text = io.StringIO()
@@ -90,7 +106,8 @@ def csv_text(found: Locations) -> Iterator[str]:
 def _as_text(name: str) -> str:
     """A name that neither a terminal nor a spreadsheet would act on."""
     shown = printable(name, len(name))
-    return "'" + shown if shown.lstrip().startswith(("=", "+", "-", "@")) else shown
+    # Where the separator is a semicolon, a cell begins after each one.
+    return re.sub(r"(^|;)(?=[\s\"]*[-=+@＝＋－＠])", r"\1'", shown)
 
 
 def _from_document(data: dict[str, Any]) -> Locations:
@@ -102,4 +119,8 @@ def _from_document(data: dict[str, Any]) -> Locations:
     types, parts = tuple(data["types"]), tuple(data["parts"])
     if len(types) != len(parts) or ((block < -1) | (block >= len(types))).any():
         raise ValueError("the blocks do not match their types and parts")
-    return Locations(block, element, ids, reference, types, parts)
+    found = Locations(
+        block, element, ids, reference, types, parts, tolerance=data.get("tolerance", 0.0)
+    )
+    found.distance[:] = np.array(data.get("distance", found.distance), dtype=np.float64)
+    return found

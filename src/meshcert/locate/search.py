@@ -15,6 +15,8 @@ from meshcert.mesh import Block, Mesh, is_planar, require_finite, require_nodes,
 
 # How far off a planar mesh a point may lie, relative to the mesh's width.
 _OFF_PLANE = 1e-7
+# The same for a curve or a surface, whose nearest point is found by iteration.
+_ON_SURFACE = 1e-8
 # Sums and differences of larger coordinates could overflow.
 _LARGEST = 1e300
 
@@ -24,13 +26,15 @@ def locate(
     mesh: MeshLike,
     points: ArrayLike,
     *,
+    tolerance: float = 0.0,
     serendipity: Serendipity = "symmetric",
     basis: NodeBasis = "equispaced",
 ) -> Locations:
     """Find the element that holds each point, and the point's reference coordinates in it.
 
-    mesh: a planar or solid mesh, or its file. The elements of the highest dimension are searched.
+    mesh: a mesh, or its file. The elements of the highest dimension are searched.
     points: (n, 3), or (n, 2) for a planar mesh.
+    tolerance: a point within this distance of the mesh is taken to the nearest place on it.
     serendipity: "gmsh" takes tri9, tri12, tet16 and tet22 as Gmsh defines them.
     basis: "lobatto" or "bezier" for nodes that are such, in a file that cannot say so.
 
@@ -44,28 +48,67 @@ def locate(
 
     mesh = with_basis(as_mesh(mesh), options.basis)
     blocks, dimension = _searched_blocks(mesh), mesh.dimension
-    shapes = {n: shape_of(b.element(options.serendipity)) for n, b in blocks.items()}
-    given = point_array(points, dimension)
+    for searched in blocks.values():
+        searched.element(options.serendipity).require_checkable()
+    given = point_array(points, max(dimension, 2))
     nodes = np.ascontiguousarray(mesh.points[:, :dimension])
     block, element, ids = np.full((3, len(given)), -1)
     reference = np.full((len(given), dimension), np.nan)
-    rows = np.arange(len(given))
-    if given.shape[1] > dimension:
+    fills_space = dimension == 3 or is_planar(mesh)
+    if given.shape[1] == 2 and not fills_space and mesh.points.shape[1] == 3:
+        raise MeshError(f"the points to locate must have shape (n, 3) here, not {given.shape}")
+    rows = np.arange(len(given) * fills_space)
+    if given.shape[1] > dimension and fills_space:
         rows = rows[_in_plane(mesh, list(blocks.values()), given[:, 2])]
     for number, searched in blocks.items():
         if not len(rows):
             break
         # Newton's method may run into a singular matrix; such a run ends in NaN and is dropped.
         with np.errstate(all="ignore"):
-            index = ElementIndex(shapes[number], nodes, searched.cells)
-            found, at = search_block(index, np.ascontiguousarray(given[rows, :dimension].T))
-        held = found >= 0
+            index = ElementIndex(
+                shape_of(searched.element(options.serendipity)), nodes, searched.cells
+            )
+            row, at = search_block(index, np.ascontiguousarray(given[rows, :dimension].T))
+        held = row >= 0
         hits = rows[held]
-        block[hits], element[hits], ids[hits] = number, found[held], searched.ids[found[held]]
+        block[hits], element[hits], ids[hits] = number, row[held], searched.ids[row[held]]
         reference[hits] = at.T[held]
         rows = rows[~held]
     types, parts = tuple(b.type for b in mesh.blocks), tuple(b.part for b in mesh.blocks)
-    return Locations(block, element, ids, reference, types, parts)
+    found = Locations(block, element, ids, reference, types, parts, tolerance=options.tolerance)
+    if options.tolerance or not fills_space:
+        _add_nearest(found, mesh, blocks, given, options)
+    return found
+
+
+def _add_nearest(
+    found: Locations, mesh: Mesh, blocks: dict[int, Block], given: Floats, options: LocateOptions
+) -> None:
+    from meshcert.locate.outside import nearest_places
+
+    width = given.shape[1]
+    nodes = np.pad(mesh.points, ((0, 0), (0, 1)))[:, :width]
+    low, high = nodes.min(axis=0), nodes.max(axis=0)
+    reach = options.tolerance + _ON_SURFACE * (high - low).max() + 8 * np.spacing(abs(nodes).max())
+    # Curved elements bulge past their nodes, but not by the width of the whole mesh.
+    margin = reach + (high - low).max()
+    rows = np.flatnonzero(
+        ~found.inside & ((low - margin <= given) & (given <= high + margin)).all(1)
+    )
+    if not len(rows):
+        return
+    owner, row, at, distance = nearest_places(
+        nodes, list(blocks.values()), options.serendipity, given[rows]
+    )
+    for position, (number, block) in enumerate(blocks.items()):
+        near = (owner == position) & (distance <= reach)
+        hits = rows[near]
+        found.block[hits], found.element[hits], found.ids[hits] = (
+            number,
+            row[near],
+            block.ids[row[near]],
+        )
+        found.reference[hits], found.distance[hits] = at[near], distance[near]
 
 
 def _searched_blocks(mesh: Mesh) -> dict[int, Block]:
@@ -81,11 +124,8 @@ def _searched_blocks(mesh: Mesh) -> dict[int, Block]:
     require_finite(mesh)
     for block in blocks.values():
         require_nodes(mesh, block)
-    if dimension < 2 or (dimension == 2 and not is_planar(mesh)):
-        fault = "is a surface in space" if dimension == 2 else "has no planar or solid elements"
-        raise MeshError(
-            f"points can be located in a solid mesh or one in a plane z = const; this one {fault}"
-        )
+    if not dimension:
+        raise MeshError("cannot locate points in a mesh with no line, surface or solid element")
     if max(-mesh.points.min(), mesh.points.max()) > _LARGEST:
         raise MeshError(f"cannot locate points in a mesh with coordinates past {_LARGEST}")
     return blocks
