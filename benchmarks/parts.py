@@ -22,7 +22,10 @@ def flange(gmsh, count):
 
 
 def boundary_layer(gmsh, count):
-    """About `count` prism18 in 16 layers on a ball, the first a thousand times wider than thick."""
+    """About `count` prism18 in 16 layers on a ball, the first a thousand times wider than thick.
+
+    Gmsh curves only the wall, which tangles the first layer.
+    """
     gmsh.clear()
     geo, layers = gmsh.model.geo, 16
     size = (29.5 * layers / count) ** 0.5

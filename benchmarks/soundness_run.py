@@ -1,6 +1,7 @@
 """Hold seeded, nearly invalid elements of every family against exact arithmetic.
 
-Each is checked on every back end that works here, with and without bounds. Exits 1 on any fault.
+Some lie at the edge of single precision, or of the test for straight elements. Each is checked on
+every back end and instruction set that works here, with and without bounds. Exits 1 on any fault.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -16,7 +18,14 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 from meshcert import Status
 from meshcert.backends import BACKENDS, probe
-from support.soundness import audit, nearly_invalid
+from meshcert.backends.cpu import CpuBackend, instruction_sets
+from support.soundness import (
+    at_the_edge_of_single,
+    audit,
+    in_small_batches,
+    nearly_invalid,
+    nearly_straight,
+)
 from support.verdicts import checked
 from timing import print_header, print_row
 
@@ -34,14 +43,33 @@ COUNTS = {
     5: "hex64:lobatto, hex64:bezier, tet35:lobatto",
     4: "tet56, tet84, hex125, prism75",
 }
+EDGE_COUNTS = {
+    2000: "tri6 single, quad9 single, tet10 single, hex8 single, prism6 single, pyramid5 single",
+    1500: "tri6 straight, quad8 straight, tri10 straight, tet10 straight",
+    400: "tet20 single, hex20 single, hex27 single, prism18 single",
+    300: "tet20 straight, hex20 straight, hex27 straight, prism15 straight, prism18 straight",
+}
+MAKERS = {
+    "": nearly_invalid,
+    "in space": partial(nearly_invalid, coordinates=3),
+    "single": at_the_edge_of_single,
+    "straight": nearly_straight,
+}
 _AT_ONCE = 1000
 
 
 def run(label, number, seed):
-    name = label.split()[0]
-    nodes = nearly_invalid(name, number, 3 if " " in label else None, seed)
-    backends = filter(None, (probe(name).backend for name in BACKENDS))
-    blocks = [checked(b, name, nodes, bounds=x).blocks[0] for b in backends for x in (False, True)]
+    name, _, kind = label.partition(" ")
+    nodes = MAKERS[kind](name, number, seed=seed)
+    lanes = [CpuBackend(one) for one in instruction_sets()] if probe("cpu").backend else []
+    others = filter(None, (probe(other).backend for other in BACKENDS if other != "cpu"))
+    blocks = [
+        checked(backend, name, nodes, bounds=bounds).blocks[0]
+        for backend in (*lanes, *others)
+        for bounds in (False, True)
+    ]
+    if kind in ("single", "straight"):
+        blocks += [in_small_batches(backend, name, nodes) for backend in lanes]
     faults = list(audit(name, nodes, blocks))
     for fault in faults:
         print(label, seed, *fault, file=sys.stderr)
@@ -65,7 +93,7 @@ def main():
     total = Counter()
     with ProcessPoolExecutor(args.processes, get_context("spawn")) as pool:
         jobs = {}
-        for full, labels in COUNTS.items():
+        for full, labels in [*COUNTS.items(), *EDGE_COUNTS.items()]:
             number = max(round(full * args.scale), 1)
             for label in labels.split(", "):
                 starts = range(0, number, _AT_ONCE)

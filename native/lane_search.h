@@ -13,20 +13,23 @@ struct Cell {
 };
 
 struct Shape {
-  int size, pool, is_edge, corner_count;
+  int size, is_edge, corner_count;
   int corners;  // [corner_count]
   int support;  // [size] the mask of the smallest face that holds each coefficient
   int inner;    // the others than corners, in groups of (support, count, [count]), ended by 0
   int lines;    // as in Cut, from vertex 0 to vertex 1
-  int moves;    // [mask] offsets of (count, [count] offsets of Move), one for each cut of the face
+  int cut_count;
+  int bends;  // [size][cut_count] of (cut, before, after): the cuts along which a coefficient has
+              // neighbours
+  int moves;  // [mask][cut_count] offsets of Move
 };
 
 // From a shape to one of its faces, renumbered for a cut. Four times the rows to copy follow.
 struct Move {
   int target;
-  int around;     // [size] each coefficient's two neighbours along the cut, or -1
-  int fixed;      // the mask of the vertices of the factors that the face has lost
-  int vertex[6];  // which each of the target's vertices was
+  int size, pool;  // as the target has them
+  int fixed;       // the mask of the vertices of the factors that the face has lost
+  int vertex[6];   // which each of the target's vertices was
 };
 
 // A block has as many lanes as fit 256 bits. Wider ones would push each other out of the cache.
@@ -46,8 +49,8 @@ class LaneSearch {
         left(left),
         spare((Floats*)memory) {
     const int size = cell.shape ? plan.coefficients() : 0;
-    for (int i = 0; i < kBlocks; ++i) block_store[i].value = spare + (i + 1) * size;
-    float* stacks = (float*)(spare + (kBlocks + 1) * size);
+    for (int i = 0; i < kBlocks; ++i) block_store[i].value = spare + (i + 2) * size;
+    float* stacks = (float*)(spare + (kBlocks + 2) * size);
     for (int i = 0; i < kLaneSearches; ++i) search_store[i].stack = stacks + i * kLaneStack * size;
     double* copies = (double*)(stacks + kLaneSearches * kLaneStack * size);
     for (int i = 0; i < kLaneSearches; ++i) element_store[i].coefficient = copies + i * size;
@@ -92,8 +95,21 @@ class LaneSearch {
       }
       if (!element.searches) conclude(element);
     }
-    if (low) begin(own, low, coefficient, scale, least, small_gap, true);
-    if (high) begin(own, high, coefficient, -scale, most, small_gap, false);
+    if (low | high) {
+      // J and -J are surveyed together.
+      const Shape& whole = *(const Shape*)(table + cell.shape);
+      Floats* const value[2] = {spare, spare + whole.size};
+      for (int i = 0, size = whole.size; i < size; ++i) {
+        const Floats scaled = narrow(coefficient[i] * scale);
+        value[0][i] = scaled, value[1][i] = -scaled;
+      }
+      const Floats levels[2] = {cutoff(least, small_gap), cutoff(most, small_gap)};
+      Survey found[2];
+      survey_blocks(whole, value, levels, found);
+      begin(own, low, whole, value[0], found[0], least, small_gap, true);
+      begin(own, high, whole, value[1], found[1], most, small_gap, false);
+      run_full_blocks();
+    }
     return lanes & ~taken;
   }
 
@@ -212,7 +228,14 @@ class LaneSearch {
     return numbers;
   }
 
-  static MC_FN Floats tag(Floats x, Flags row) { return Floats((Flags(x) & ~kTag) | row); }
+  static MC_FN Floats tag(Floats x, Flags row) {
+#ifdef __AVX512VL__
+    return Floats(
+        _mm256_ternarylogic_epi32(__m256i(x), __m256i(Flags{} + ~kTag), __m256i(row), 0xea));
+#else
+    return Floats((Flags(x) & ~kTag) | row);
+#endif
+  }
 
   // The level below which a coefficient needs more work. For verdicts `gap` is the error.
   template <class V>
@@ -221,27 +244,35 @@ class LaneSearch {
     return best > gap ? lesser(gap + gap, best - gap) : V{} - kNever;
   }
 
-  MC_FN Survey survey_block(const Shape& shape, const Floats* value, Floats cutoff) const {
+  // Of two blocks at once, which share the work of reading the tables.
+  MC_FN void survey_blocks(const Shape& shape, Floats* const (&value)[2], const Floats (&cutoff)[2],
+                           Survey (&out)[2]) const {
     const Floats never = Floats{} + kNever;
-    Survey found = {{}, never, never, never};
+    Survey found[2];
+    MC_UNROLL for (int k = 0; k < 2; ++k) found[k] = Survey{Flags{}, never, never, never};
     for (const int* group = table + shape.inner; group[0]; group += 2 + group[1]) {
-      Floats least = never, tagged = never;
-      for (const int *row = group + 2, *end = row + group[1]; row < end; ++row) {
-        least = lesser(least, value[*row]);
-        tagged = lesser(tagged, tag(value[*row], Flags{} + *row));
+      Floats least[2];
+      MC_UNROLL for (int k = 0; k < 2; ++k) least[k] = never;
+      _Pragma("GCC unroll 2") for (int i = 0, count = group[1]; i < count; ++i) {
+        const Index row = group[2 + i];
+        MC_UNROLL for (int k = 0; k < 2; ++k) {
+          least[k] = lesser(least[k], value[k][row]);
+          found[k].tagged = lesser(found[k].tagged, tag(value[k][row], Flags{} + int(row)));
+        }
       }
-      found.mask |= (least < cutoff) & group[0];
-      found.rest = lesser(found.rest, least < cutoff ? never : least);
-      found.least = lesser(found.least, least);
-      found.tagged = lesser(found.tagged, tagged);
+      MC_UNROLL for (int k = 0; k < 2; ++k) {
+        found[k].mask |= (least[k] < cutoff[k]) & group[0];
+        found[k].rest = lesser(found[k].rest, least[k] < cutoff[k] ? never : least[k]);
+        found[k].least = lesser(found[k].least, least[k]);
+      }
     }
-    return found;
+    MC_UNROLL for (int k = 0; k < 2; ++k) out[k] = found[k];
   }
 
   // The same for one patch from a stack, in the first lane.
   MC_FN Survey survey_patch(const Shape& shape, const float* values, float cutoff) const {
     const Floats never = Floats{} + kNever;
-    Survey found = {{}, never, never, never};
+    Survey found = {Flags{}, never, never, never};
     for (int first = 0; first < shape.size; first += kWidth) {
       Floats value;
       Flags support, row = lane_numbers() + first;
@@ -263,23 +294,25 @@ class LaneSearch {
   // To the face `mask`, cut where the polynomial bends most at its least coefficient.
   template <int kStride>
   MC_FN const Move& choose(const Shape& shape, const float* value, int mask, int lowest) const {
-    const int* moves = table + table[shape.moves + mask];
-    int chosen = moves[1];
-    float most = -kNever;
-    for (int i = 1; i <= moves[0] && moves[0] > 1; ++i) {
-      const int* around = table + ((const Move*)(table + moves[i]))->around + 2 * lowest;
-      if (around[0] < 0) continue;
-      const float bend = value[around[0] * kStride] + value[around[1] * kStride];
-      chosen = bend > most ? moves[i] : chosen;
-      most = greater(bend, most);
+    const int* bend = table + shape.bends + 3 * shape.cut_count * lowest;
+    // Positive numbers sort as their bits do, and the last three can hold the cut.
+    int most = 0;
+    for (int i = 0; i < shape.cut_count; ++i, bend += 3) {
+      const float sum = value[bend[1] * kStride] + value[bend[2] * kStride] + 2.5f;
+      int bits;
+      memcpy(&bits, &sum, sizeof bits);
+      most = greater(most, (bits & ~7) | bend[0]);
     }
-    return *(const Move*)(table + chosen);
+    const int cut = most & 7;
+    return *(const Move*)(table + table[shape.moves + mask * shape.cut_count + cut]);
   }
 
   template <int kFromStride, int kToStride>
   MC_FN void copy(const Move& move, const float* from, float* to) const {
-    const int *row = (const int*)(&move + 1), size = target(move).size;
-    _Pragma("GCC unroll 4") for (int i = 0; i < size; ++i) {
+    const int *row = (const int*)(&move + 1), size = move.size;
+    // Keeps the compiler from adding the lane to each address.
+    asm("" : "+r"(from));
+    _Pragma("GCC unroll 4") for (Index i = 0; i < size; ++i) {
       int bits;
       memcpy(&bits, (const char*)from + Index(row[i]) * kFromStride, sizeof bits);
       // Keeps the compiler from gathering vectors, which is slower.
@@ -291,12 +324,11 @@ class LaneSearch {
   // Makes a patch the search's present one.
   template <int kStride>
   MC_FN void enter(Search& search, Step step, const float* value, float start, float width) {
-    const Shape& shape = target(*step.move);
     search.path[search.depth++] = step;
-    Block*& block = filling[shape.pool];
+    Block*& block = filling[step.move->pool];
     if (!block) {
       block = blocks.take();
-      block->shape = &shape;
+      block->shape = &target(*step.move);
       block->count = 0;
     }
     const int lane = block->count++;
@@ -327,29 +359,37 @@ class LaneSearch {
     return !search.element->failed;
   }
 
-  MC_FN void begin(Element** own, unsigned lanes, const Lanes* coefficient, Lanes scale,
-                   Floats best, Floats gap, bool of_minimum) {
-    const Shape& whole = *(const Shape*)(table + cell.shape);
-    Floats* value = spare;
-    for (int i = 0, size = whole.size; i < size; ++i) value[i] = narrow(coefficient[i] * scale);
-    const Survey found = survey_block(whole, value, cutoff(best, gap));
-    for (; lanes; lanes &= lanes - 1) {
-      const int i = __builtin_ctz(lanes);
-      Search& search = *searches.take();
+  MC_FN void begin(Element** own, unsigned lanes, const Shape& whole, const Floats* value,
+                   const Survey& found, Floats best, Floats gap, bool of_minimum) {
+    Search* owner[kWidth];
+    for (unsigned rest = lanes; rest; rest &= rest - 1) {
+      const int i = __builtin_ctz(rest);
+      Search& search = *(owner[i] = searches.take());
       search.element = own[i];
       search.best = best[i], search.low = found.rest[i], search.gap = gap[i];
       search.of_minimum = of_minimum;
       search.depth = search.splits = search.waiting = search.top = search.witness_depth = 0;
-      if (found.mask[i]) {
-        const float* values = (const float*)value + i;
-        const Move& move =
-            choose<kWidth>(whole, values, found.mask[i], Flags(found.tagged)[i] & kTag);
-        enter<kWidth>(search, {&move, kWhole}, values, 0, 1);
-      } else {
-        resume(search);
-      }
     }
-    run_full_blocks();
+    descend(owner, lanes, whole, {value, value}, Flags{} + int(kWhole), found);
+  }
+
+  // Takes each search to the face that the survey found in its `half`, or else on from its stack.
+  // The choices are all made first, so that a wrongly guessed branch does not hold them up.
+  MC_FN void descend(Search* const* owner, unsigned lanes, const Shape& shape,
+                     const Floats* const (&value)[2], Flags half, const Survey& found) {
+    const unsigned open = lanes & lanes_where(found.mask != 0);
+    const Flags lowest = Flags(found.tagged) & kTag;
+    const auto values = [&](int i) { return (const float*)value[half[i] & 1] + i; };
+    const Move* move[kWidth];
+    for (unsigned rest = open; rest; rest &= rest - 1) {
+      const int i = __builtin_ctz(rest);
+      move[i] = &choose<kWidth>(shape, values(i), found.mask[i], lowest[i]);
+    }
+    for (unsigned rest = open; rest; rest &= rest - 1) {
+      const int i = __builtin_ctz(rest);
+      enter<kWidth>(*owner[i], {move[i], Half(half[i])}, values(i), 0, 1);
+    }
+    for (unsigned rest = lanes & ~open; rest; rest &= rest - 1) resume(*owner[__builtin_ctz(rest)]);
   }
 
   // Goes on with the last patch on the stack that still needs work, or ends the search.
@@ -471,11 +511,18 @@ class LaneSearch {
     Floats best = block.best;
     for (int i = 0; i < shape.corner_count; ++i) best = lesser(best, half[kNear][corners[i]]);
     const Floats level = cutoff(best, block.gap);
-    const Survey found[2] = {survey_block(shape, half[kNear], level),
-                             survey_block(shape, half[kFar], level)};
+    Survey found[2];
+    survey_blocks(shape, half, {level, level}, found);
     const Floats rest = lesser(found[kNear].rest, found[kFar].rest);
-    const unsigned far_first = lanes_where(found[kFar].least < found[kNear].least);
+    const Flags far_first = found[kFar].least < found[kNear].least;
+    const auto pick = [&](Flags far) {
+      return Survey{far ? found[kFar].mask : found[kNear].mask,
+                    far ? found[kFar].least : found[kNear].least,
+                    far ? found[kFar].tagged : found[kNear].tagged, rest};
+    };
+    const Survey first = pick(far_first), second = pick(~far_first);
 
+    unsigned alive = 0;
     for (int i = 0; i < block.count; ++i) {
       Search& search = *block.owner[i];
       search.low = lesser(search.low, rest[i]);
@@ -487,24 +534,23 @@ class LaneSearch {
         for (int v = 0; v < 6; ++v) weight[v] = table[shape.support + *corner] >> v & 1;
         weight[0] += weight[1] *= 0.5f;
       }
-      const auto values = [&](Half h) { return (const float*)half[h] + i; };
-      const auto step = [&](Half h) MC_ALWAYS {
-        const int lowest = ((const int*)&found[h].tagged)[i] & kTag;
-        return Step{&choose<kWidth>(shape, values(h), found[h].mask[i], lowest), h};
-      };
-      const Half first = Half(far_first >> i & 1), second = Half(1 - first);
-      if (!found[first].mask[i] || !may_go_on(search)) {
+      if (may_go_on(search)) {
+        alive |= 1u << i;
+      } else {
         resume(search);
-        continue;
       }
-      if (found[second].mask[i]) {
-        const Waiting later = {step(second), search.depth, 0, found[second].least[i], 0, 1};
-        if (float* room = postpone(search, later, target(*later.step.move).size)) {
-          copy<kWidth, 1>(*later.step.move, values(second), room);
-        }
-      }
-      enter<kWidth>(search, step(first), values(first), 0, 1);
     }
+    for (unsigned both = alive & lanes_where(second.mask != 0); both; both &= both - 1) {
+      const int i = __builtin_ctz(both);
+      const Half own = far_first[i] ? kNear : kFar;
+      const float* values = (const float*)half[own] + i;
+      const Move& move =
+          choose<kWidth>(shape, values, second.mask[i], Flags(second.tagged)[i] & kTag);
+      Search& search = *block.owner[i];
+      const Waiting later = {{&move, own}, search.depth, 0, second.least[i], 0, 1};
+      if (float* room = postpone(search, later, move.size)) copy<kWidth, 1>(move, values, room);
+    }
+    descend(block.owner, alive, shape, {half[kNear], half[kFar]}, far_first & 1, first);
   }
 
   // On an edge nothing needs renumbering, so the lanes descend together, in registers.

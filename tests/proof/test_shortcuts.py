@@ -9,8 +9,17 @@ from meshcert import MeshError
 from meshcert.backends import Batch, certify, probe
 from meshcert.backends.cpu import CpuBackend, instruction_sets
 from meshcert.elements import element_type
-from support.soundness import at_the_edge_of_single, audit, nearly_straight
-from support.verdicts import assert_narrow, checked, mesh_of, shaken, straight
+from support.soundness import at_the_edge_of_single, audit, in_small_batches, nearly_straight
+from support.verdicts import (
+    assert_narrow,
+    assert_overlap,
+    checked,
+    exact,
+    mesh_of,
+    shaken,
+    straight,
+    value_at_witness,
+)
 
 TYPES = ["tri6", "tri10", "quad8", "quad9", "tet10", "tet20", "hex8", "hex20", "prism6", "prism18"]
 
@@ -26,10 +35,10 @@ def lanes(request):
     + [(nearly_straight, name) for name in TYPES if element_type(name).order > 1],
 )
 def test_elements_at_the_edge_of_a_shortcut(make, name):
-    # A pass gives up on elements that it mostly fails on, but never within the first 16.
     nodes = make(name, 16)
     backends = [CpuBackend(one) for one in instruction_sets()]
-    blocks = [checked(b, name, nodes, bounds=x).blocks[0] for b in backends for x in (False, True)]
+    blocks = [checked(backend, name, nodes).blocks[0] for backend in backends]
+    blocks += [in_small_batches(backend, name, nodes) for backend in backends]
     assert 0 < np.count_nonzero(blocks[0].status) < len(nodes)
     assert list(audit(name, nodes, blocks)) == []
 
@@ -101,3 +110,23 @@ def test_points_may_lie_backwards_in_memory(lanes):
     assert np.array_equal(
         certify(lanes, batch).status, checked(lanes, "tet10", nodes).blocks[0].status
     )
+
+
+@pytest.mark.parametrize(
+    "name", ["line5", "tri6", "quad16", "tet20", "hex20", "prism18", "pyramid14"]
+)
+def test_the_search_across_lanes_agrees_with_the_search_in_doubles(lanes, name):
+    """Enough elements to fill every block. A tolerance this fine is left to doubles."""
+    nodes = shaken(name, 400, strongest=1.0)
+    report, fine = checked(lanes, name, nodes), checked(lanes, name, nodes, tolerance=1e-7)
+    (block,), (exactly,) = report.blocks, fine.blocks
+    assert np.array_equal(block.status, exactly.status)
+    assert np.array_equal(block.status, checked(lanes, name, nodes, bounds=False).blocks[0].status)
+    assert_narrow(block)
+    assert_overlap(block.j_min, exactly.j_min)
+    assert_overlap(block.j_max, exactly.j_max)
+    inside = [d for d in report.defects if set(d.witness.reference) - {0, 1}][:3]
+    assert inside
+    for defect in inside:
+        true = value_at_witness(exact(name).jacobian(nodes[defect.index].tolist()), defect.witness)
+        assert defect.witness.jacobian == pytest.approx(float(true), rel=1e-9)

@@ -8,13 +8,24 @@ import heapq
 from fractions import Fraction
 from itertools import count
 from math import comb, factorial, prod
+from types import SimpleNamespace
 
 import numpy as np
 
 from meshcert import Status, check
-from support.verdicts import exact, mesh_of, rotation, seeded, straight, symmetries, typed
+from support.verdicts import checked, exact, mesh_of, rotation, seeded, straight, symmetries, typed
 
 SPLITS = 3000
+# The kernels drop a shortcut that mostly fails, but never within so few elements.
+_ALWAYS_TRIED = 2
+
+
+def in_small_batches(backend, name, nodes):
+    """Verdicts only, so that every element meets every shortcut."""
+    starts = range(0, len(nodes), _ALWAYS_TRIED)
+    parts = [checked(backend, name, nodes[s : s + _ALWAYS_TRIED], bounds=False) for s in starts]
+    status = np.concatenate([part.blocks[0].status for part in parts])
+    return SimpleNamespace(status=status, j_min=None)
 
 
 def nearly_invalid(name, number, coordinates=None, seed=0):

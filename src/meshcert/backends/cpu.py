@@ -115,7 +115,7 @@ def memory_size(tables: Plan) -> int:
 
 def lane_search_size(tables: Plan) -> int:
     """Blocks and stacks in single precision, and a copy of each element's coefficients."""
-    copies = (_WIDEST_LANES * (BLOCKS + 1) + SEARCHES * STACK) // 2 + SEARCHES
+    copies = (_WIDEST_LANES * (BLOCKS + 2) + SEARCHES * STACK) // 2 + SEARCHES
     return copies * tables.coefficients if tables.patch_shapes[0] else 0
 
 

@@ -4,18 +4,20 @@ Patches can share a vector if they have one shape and one cut. So each face is r
 of its own, such that the edge to cut joins its vertices 0 and 1.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from meshcert.arrays import Ints
 from meshcert.elements.bernstein import Basis
-from meshcert.proof.faces import MASKS, Cut, Face, Table, all_faces, as_cell, whole_cell
+from meshcert.proof.faces import Cut, Face, Table, all_faces, as_cell, whole_cell
 
 # A coefficient's row must fit in the bits that the survey takes from its value.
 ROW_BITS = 10
 MAX_SHAPES = 7
 # How many searches and blocks of patches there can be, and a search's stack in whole cells.
 SEARCHES, BLOCKS, STACK = 8 * (MAX_SHAPES + 2), 2 * MAX_SHAPES + 3, 8
-_VERTICES = 6
+_VERTICES, _SHAPE_FIELDS = 6, 10
 
 
 def patch_shapes(cell: Basis) -> Ints:
@@ -23,40 +25,60 @@ def patch_shapes(cell: Basis) -> Ints:
     table = Table(3)
     if len(cell) > 1 << ROW_BITS or max(cell.degrees) < 2:
         return np.array(table)
-    shapes: dict[Basis, int] = {}
+    offsets: dict[Basis, int] = {}
 
-    def add_shape(shape: Basis, pool: int) -> int:
-        """Reserves the record first, since a move may lead back to it."""
-        whole, offset = whole_cell(shape), table.add([0] * 9)
-        if pool >= 0:
-            shapes[shape] = offset
-        moves = [0] * MASKS
-        around = {(c.near, c.far): table.add(np.c_[c.before, c.after]) for c in whole.cuts}
+    def add_shape(shape: Basis, offset: int) -> int:
+        whole = whole_cell(shape)
+        numbers = {(cut.near, cut.far): number for number, cut in enumerate(whole.cuts)}
+        moves = np.zeros((whole.mask + 1, len(numbers)), dtype=np.int64)
         for face in all_faces(shape):
-            own = [add_move(face, cut, around[cut.near, cut.far]) for cut in face.cuts]
-            moves[face.mask] = table.add([len(own)], own)
-        inner = sorted(set(whole.support.tolist()) - set(whole.support[whole.corners].tolist()))
-        groups = [np.flatnonzero(whole.support == mask) for mask in inner]
-        table[offset : offset + 9] = [
+            for cut in face.cuts:
+                moves[face.mask, numbers[cut.near, cut.far]] = add_move(face, cut)
+        # Rounded to hold its row, a coefficient off the face can pass for the least one.
+        moves = np.where(moves > 0, moves, moves.max(axis=1, keepdims=True))
+        table[offset : offset + _SHAPE_FIELDS] = [
             len(shape),
-            pool,
             int(shape.factors == (1,)),
             len(whole.corners),
             table.add(whole.corners),
             table.add(whole.support),
-            table.add(*([m, len(rows), *rows] for m, rows in zip(inner, groups, strict=True)), [0]),
+            table.add(*_inner_groups(whole), [0]),
             table.add_lines(whole.cuts[0]),
+            len(numbers),
+            table.add(_bends(whole)),
             table.add(moves),
         ]
         return offset
 
-    def add_move(face: Face, cut: Cut, around: int) -> int:
+    def add_move(face: Face, cut: Cut) -> int:
         shape, rows, vertices, fixed = as_cell(face, cut)
-        target = shapes.get(shape) or add_shape(shape, len(shapes))
-        padded = vertices + [0] * (_VERTICES - len(vertices))
-        return table.add([target, around, sum(1 << v for v in fixed)], padded, 4 * rows)
+        if shape not in offsets:
+            # Its record is reserved first, since one of its moves leads back to it.
+            offsets[shape] = table.add([0] * _SHAPE_FIELDS)
+            add_shape(shape, offsets[shape])
+        head = [offsets[shape], len(shape), list(offsets).index(shape), sum(1 << v for v in fixed)]
+        return table.add(head, vertices, [0] * (_VERTICES - len(vertices)), 4 * rows)
 
     exponents = np.pad(cell.exponents, ((0, 0), (0, _VERTICES - cell.exponents.shape[1])))
-    table[:3] = add_shape(cell, -1), table.add(exponents), max(cell.degrees)
-    assert len(shapes) <= MAX_SHAPES
+    table[:3] = (
+        add_shape(cell, table.add([0] * _SHAPE_FIELDS)),
+        table.add(exponents),
+        max(cell.degrees),
+    )
+    assert len(offsets) <= MAX_SHAPES
     return np.array(table)
+
+
+def _inner_groups(whole: Face) -> Iterator[list[int]]:
+    for mask in sorted(set(whole.support.tolist()) - set(whole.support[whole.corners].tolist())):
+        rows = np.flatnonzero(whole.support == mask).tolist()
+        yield [mask, len(rows), *rows]
+
+
+def _bends(whole: Face) -> Ints:
+    """A cut along which a coefficient has no neighbours is replaced by one along which it has."""
+    bends = np.stack(
+        [np.c_[np.full(len(whole), n), c.before, c.after] for n, c in enumerate(whole.cuts)], axis=1
+    )
+    has = bends[..., 1] >= 0
+    return np.where(has[..., None], bends, bends[np.arange(len(whole)), has.argmax(axis=1), None])

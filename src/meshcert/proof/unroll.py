@@ -1,6 +1,7 @@
 """Straight-line C++ for the hot low orders, written from the same plan that drives the others."""
 
 from collections.abc import Iterator
+from math import gcd
 
 from meshcert.elements import element_type
 from meshcert.proof.plan import Plan, plan
@@ -49,8 +50,13 @@ def _tree(function: str, values: list[str]) -> str:
     return function.format(_tree(function, values[:half]), _tree(function, values[half:]))
 
 
+def _common_weight(tables: Plan) -> int:
+    """A factor of all gradients, which is applied once to each coefficient instead."""
+    return gcd(*map(int, tables.gradient_weight))
+
+
 def _gradients(tables: Plan) -> Iterator[str]:
-    width = tables.dimension
+    width, common = tables.dimension, _common_weight(tables)
     for c in range(width):
         for row in range(tables.controls):
             terms = [
@@ -61,7 +67,7 @@ def _gradients(tables: Plan) -> Iterator[str]:
             yield f"const V p{row}_{c} = {' + '.join(terms) or 'V{}'};"
         for row, (head, tail) in enumerate(zip(tables.head, tables.tail, strict=True)):
             yield f"const V d{row}_{c} = p{head}_{c} - p{tail}_{c};"
-            value = _scaled(tables.gradient_weight[row], f"d{row}_{c}")
+            value = _scaled(tables.gradient_weight[row] / common, f"d{row}_{c}")
             yield f"const V g{width * row + c} = {value};"
         last = tables.gradients - 1
         sizes = [f"greater_magnitude(d{i}_{c}, d{last - i}_{c})" for i in range(last // 2 + 1)]
@@ -94,7 +100,8 @@ def _products(tables: Plan) -> Iterator[str]:
         if not planar:
             pairs = tables.dot_pairs[tables.dot_start[row] : tables.dot_start[row + 1]]
             total = " + ".join(f"a{a + c} * g{b + c}" for a, b in pairs for c in range(3))
-        yield f"const V c{row} = out[{row}] = {_scaled(tables.unfold[row], f'({total})')};"
+        unfold = _common_weight(tables) ** tables.dimension / round(1 / tables.unfold[row])
+        yield f"const V c{row} = out[{row}] = {_scaled(unfold, f'({total})')};"
 
 
 def _range(tables: Plan) -> Iterator[str]:
