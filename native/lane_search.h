@@ -45,7 +45,7 @@ class LaneSearch {
       : plan(plan),
         job(job),
         table(plan.patch_shapes()),
-        cell(*(const Cell*)table),
+        cell(*(const Cell*)(table + 1)),
         left(left),
         spare((Floats*)memory) {
     const int size = cell.shape ? plan.coefficients() : 0;

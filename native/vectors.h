@@ -160,10 +160,9 @@ MC_INLINE void load_node(Points points, const long long* const (&cell)[kLanes], 
     asm volatile("" : "+v"(out[c]));
   }
 #else
-  for (int lane = 0; lane < kLanes; ++lane) {
-    const long long index = cell[lane][n];
-    for (int c = 0; c < C; ++c) out[c][lane] = points.first[index * points.stride + c];
-  }
+  const double* first = points.first + cell[0][n] * points.stride;
+  const double* second = points.first + cell[1][n] * points.stride;
+  for (int c = 0; c < C; ++c) out[c] = Lanes{first[c], second[c]};
 #endif
 }
 

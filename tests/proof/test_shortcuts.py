@@ -35,7 +35,7 @@ def lanes(request):
     + [(nearly_straight, name) for name in TYPES if element_type(name).order > 1],
 )
 def test_elements_at_the_edge_of_a_shortcut(make, name):
-    nodes = make(name, 16)
+    nodes = make(name, 48 if element_type(name).node_count <= 10 else 24)
     backends = [CpuBackend(one) for one in instruction_sets()]
     blocks = [checked(backend, name, nodes).blocks[0] for backend in backends]
     blocks += [in_small_batches(backend, name, nodes) for backend in backends]

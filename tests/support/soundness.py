@@ -75,7 +75,7 @@ def _placing(random, number, size, exponents):
 
 
 def at_the_edge_of_single(name, number, seed=0):
-    """Elements whose J at the second vertex is 2 ** -6 to 2 ** -34 of its size, of either sign.
+    """Elements whose J at the second vertex is 2 ** -6 to 2 ** -38 of its size, of either sign.
 
     The least coefficient is then a value of J, so only the error bound keeps a wrong sign out.
     Some have sizes at which single precision overflows or underflows.
@@ -89,7 +89,10 @@ def at_the_edge_of_single(name, number, seed=0):
     def place(amount):
         return put(start + noise + amount[:, None, None] * inwards)
 
-    return _bisected(name, place, 3, random.integers(8, 36, number), random)
+    depth = np.where(
+        np.arange(number) % 4, random.integers(26, 40, number), random.integers(8, 26, number)
+    )
+    return _bisected(name, place, 3, depth, random)
 
 
 def nearly_straight(name, number, seed=0):

@@ -21,8 +21,8 @@ _VERTICES, _SHAPE_FIELDS = 6, 10
 
 
 def patch_shapes(cell: Basis) -> Ints:
-    """`struct Cell`, then each `struct Shape` and `struct Move`."""
-    table = Table(3)
+    """A zero, since that offset means none; `struct Cell`; then the shapes and their moves."""
+    table = Table(4)
     if len(cell) > 1 << ROW_BITS or max(cell.degrees) < 2:
         return np.array(table)
     offsets: dict[Basis, int] = {}
@@ -60,7 +60,7 @@ def patch_shapes(cell: Basis) -> Ints:
         return table.add(head, vertices, [0] * (_VERTICES - len(vertices)), 4 * rows)
 
     exponents = np.pad(cell.exponents, ((0, 0), (0, _VERTICES - cell.exponents.shape[1])))
-    table[:3] = (
+    table[1:4] = (
         add_shape(cell, table.add([0] * _SHAPE_FIELDS)),
         table.add(exponents),
         max(cell.degrees),
