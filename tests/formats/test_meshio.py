@@ -149,9 +149,6 @@ def test_damage(tmp_path):
 
 
 OBJ = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"
-NETGEN = (
-    "mesh3d\ndimension\n2\nsurfaceelements\n1\n1 1 0 0 3 1 2 3\npoints\n3\n0 0 0\n1 0 0\n0 1 0\n"
-)
 TET = kratos("Element3D4N", "000 200 020 002")
 PERMAS = f"$COOR\n{rows('000 200 020 002')}$ELEMENT TYPE=TET4\n1 1 2 3 4\n"
 DOLFIN = """<dolfin><mesh celltype="triangle" dim="2"><vertices size="3">
@@ -164,8 +161,6 @@ DOLFIN = """<dolfin><mesh celltype="triangle" dim="2"><vertices size="3">
     [
         ("a.obj", OBJ + "l 1 2\n", 1, 0),
         ("a.obj", OBJ + "cstype bezier\nsurf 0 1 0 1 1 2 3 3\n", 1, 1),
-        ("a.vol", NETGEN + "endmesh\n", 1, 0),
-        ("a.vol", NETGEN + "endmesh\ncurvedelements\n3\n", 1, 1),
         ("a.mdpa", TET + "Begin Geometries Tetrahedra3D4\n2 1 2 3 4\nEnd Geometries\n", 2, 0),
         ("a.mdpa", TET + "Begin Conditions Wall3D3N\n1 0 1 2 3\nEnd Conditions\n", 1, 0),
         ("a.mdpa", TET + "Begin Elements Shell3D3N\n2 0 1 2 3\nEnd Elements\n", 2, 0),
@@ -174,7 +169,7 @@ DOLFIN = """<dolfin><mesh celltype="triangle" dim="2"><vertices size="3">
         ("a.post", PERMAS + "$INCLUDE more.dat\n", 1, 1),
         ("a.xml", DOLFIN, 1, 0),
     ],
-    ids=range(11),
+    ids=range(9),
 )
 def test_nothing_that_meshio_passes_over_is_called_valid(save, name, text, checked, unchecked):
     summary = meshcert.check(save(name, text)).summary

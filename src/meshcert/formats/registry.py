@@ -54,18 +54,29 @@ class Format:
 FORMATS = (
     Format("gmsh", (".msh", ".msh1", ".msh2", ".msh4"), "gmsh", written=True, patched=True),
     Format("vtk", (".vtk",), "vtk.legacy"),
+    Format("vtm", (".vtm", ".vtmb", ".vtpc", ".vtpd"), "vtk.vtm"),
     Format("vtu", (".vtu", ".pvtu", ".vtp", ".pvtp", ".vts", ".pvts"), "vtk.vtu", written=True),
     Format("medit", (".mesh", ".meshb"), "medit", written=True),
     Format("mfem", (".mesh",), "mfem"),
     Format("su2", (".su2",), "su2"),
     Format("med", (".med", ".rmed", ".mmed"), "med"),
+    Format("cgns", (".cgns", ".adf"), "cgns"),
+    Format("vtkhdf", (".vtkhdf",), "vtk.hdf"),
+    Format("hopr", (), "hopr"),
+    Format("netgen", (".vol",), "netgen"),
+    Format("hohqmesh", (".mesh",), "hohqmesh"),
     Format("exodus", (".e", ".exo", ".ex2", ".exii", ".g", ".gen"), "exodus"),
     Format("xdmf", (".xdmf", ".xmf", ".xdmf2", ".xdmf3", ".xmf2", ".xmf3"), "xdmf"),
+    Format("frd", (".frd",), "frd"),
+    Format("unv", (".unv", ".uff"), "unv"),
+    Format("comsol", (".mphtxt",), "comsol"),
+    Format("lsdyna", (".k", ".key", ".dyn", ".dynain"), "lsdyna"),
+    Format("ansys", (".cdb",), "ansys"),
     Format("abaqus", (".inp",), "abaqus", written=True, patched=True),
     Format("nastran", (".bdf", ".nas", ".dat", ".blk", ".bulk", ".fem"), "nastran"),
     Format("meshio", (
         ".avs", ".dato", ".ele", ".f3grid", ".h5m", ".mdpa", ".node", ".obj", ".off", ".ply",
-        ".post", ".stl", ".tec", ".ugrid", ".vol",
+        ".post", ".stl", ".tec", ".ugrid",
     ), "meshio"),
 )  # fmt: skip
 
@@ -87,4 +98,8 @@ def detect(source: Source) -> Format | None:
     for format in by_name + [format for format in FORMATS if format not in by_name]:
         if format.reader.recognises(source):
             return format
+    from meshcert.formats import refused
+
+    if program := refused.name_of(source):
+        return Format(program, (), "refused")
     return by_name[0] if by_name else None

@@ -14,7 +14,7 @@ from meshcert.mesh import Mesh, Note, Unread
 # Meshes share these with a solver's input and output, so the name alone proves nothing.
 _VAGUE_SUFFIXES = (".dat", ".dato", ".post", ".fem", ".inp", ".blk", ".e", ".g", ".gen", ".node")
 # These have no reader, but hold meshes.
-_FOREIGN_SUFFIXES = (".zip", ".cas", ".cdb", ".cgns", ".neu", ".unv", ".vtkhdf")
+_FOREIGN_SUFFIXES = (".zip", ".neu")
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,11 @@ def whole_numbers(values: NDArray[Any]) -> NDArray[Any] | None:
         return integers if (integers == values).all() else None
 
 
+def label_groups(prefix: str, values: NDArray[Any]) -> dict[str, Ints]:
+    """Groups with names such as "Material 3". The label 0 stands for none."""
+    return {f"{prefix} {label}": rows for label, rows in rows_by_label(values).items() if label}
+
+
 def rows_by_label(values: NDArray[Any]) -> dict[int, Ints]:
     """The rows that bear each label; none if the values are fractions or too many to be labels."""
     labels = whole_numbers(values)

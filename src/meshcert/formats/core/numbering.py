@@ -53,5 +53,16 @@ class Numbering:
         return rows
 
 
+def in_ranges(ordered: Ints, lows: Ints, highs: Ints) -> Ints:
+    """Those of the sorted ids that lie in any range, ends included. A range may be vast."""
+    first, last = np.searchsorted(ordered, lows), np.searchsorted(ordered, highs, side="right")
+    order = np.argsort(first)
+    first, last = first[order], np.maximum.accumulate(last[order])
+    first[1:] = np.maximum(first[1:], last[:-1])
+    sizes = np.maximum(last - first, 0)
+    rows: Ints = np.repeat(first - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+    return ordered[rows]
+
+
 def increasing(values: Ints) -> bool:
     return bool((values[1:] > values[:-1]).all())
