@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         LimitError as LimitError,
         Limits as Limits,
         WriteWarning as WriteWarning,
+        as_mesh as as_mesh,
         read as read,
         write as write,
     )
@@ -38,7 +39,7 @@ _NAMES_BY_MODULE = {
     "client": "Client ServerError",
     "curving": "curve triangulate",
     "errors": "BackendError ElementTypeError FormatError MeshcertError MeshError OptionError",
-    "formats": "LimitError Limits WriteWarning read write",
+    "formats": "LimitError Limits WriteWarning as_mesh read write",
     "locate": "Locations interpolate locate",
     "mesh": "Block Mesh Note",
     "proof.status": "Status",

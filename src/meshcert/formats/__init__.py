@@ -2,12 +2,13 @@
 
 import os
 import sys
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from meshcert.elements.catalogue import NodeBasis
-from meshcert.errors import IncludeError, MeshError
+from meshcert.errors import IncludeError
 from meshcert.formats.core import builder
 from meshcert.formats.core.limits import DEFAULT_LIMITS, LimitError, Limits
+from meshcert.formats.objects import from_object
 from meshcert.formats.opening import File
 from meshcert.formats.writing import WriteWarning, write
 from meshcert.mesh import Mesh, with_basis
@@ -17,7 +18,8 @@ __all__ = ["IncludeError", "LimitError", "Limits", "WriteWarning", "read", "read
 # The manual of the first release shows the builder under this name.
 sys.modules[f"{__name__}.builder"] = builder
 
-MeshLike: TypeAlias = Mesh | str | os.PathLike[str]
+# Any stands for the objects of libraries that need not be installed.
+MeshLike: TypeAlias = Mesh | str | os.PathLike[str] | Any
 
 
 def read(
@@ -36,11 +38,10 @@ def read(
 
 
 def as_mesh(mesh: MeshLike) -> Mesh:
-    if isinstance(mesh, str | os.PathLike):
-        return read(mesh)
-    if not isinstance(mesh, Mesh):
-        raise MeshError(f"the mesh must be a meshcert.Mesh or a path, not {type(mesh).__name__}")
-    return mesh
+    """The `Mesh` of a path, a `meshio.Mesh`, a VTK or PyVista grid, or `gmsh.model`."""
+    if isinstance(mesh, Mesh):
+        return mesh
+    return read(mesh) if isinstance(mesh, str | os.PathLike) else from_object(mesh)
 
 
 def read_upload(

@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,6 +21,10 @@ _KINDS = ("UnstructuredGrid", "PolyData", "StructuredGrid")
 _ALL_KINDS = (*_KINDS, *(f"P{kind}" for kind in _KINDS))
 _POLY_LISTS = dict(zip(("Verts", "Lines", "Polys", "Strips"), vtk.POLY_TYPES, strict=True))
 _NEW_HEX_ORDER = [2, 1]
+_FIELD = "the chosen field"
+
+# From the names of a piece's point arrays to those that make the columns of a field.
+Choice: TypeAlias = Callable[[list[str]], list[str]]
 
 
 def recognises(source: Source) -> bool:
@@ -32,16 +37,22 @@ def read(source: Source) -> Mesh:
     return assemble(source, grid, pieces=count)
 
 
-def _joined(source: Source) -> tuple[Grid, int]:
+def read_with_field(source: Source, choose: Choice) -> tuple[Mesh, Array]:
+    grid, count = _joined(source, choose)
+    field = grid.point_data.pop(_FIELD)
+    return assemble(source, grid, pieces=count), field
+
+
+def _joined(source: Source, choose: Choice | None = None) -> tuple[Grid, int]:
     pieces, elements = [], 0
-    for piece in _pieces(source):
+    for piece in _pieces(source, choose):
         elements += len(piece.cells)
         source.require_elements(elements)
         pieces.append(piece)
     return vtk.join_pieces(source, pieces), len(pieces)
 
 
-def _pieces(source: Source) -> Iterator[Grid]:
+def _pieces(source: Source, choose: Choice | None) -> Iterator[Grid]:
     # Appended bytes must stay as they are, and XML takes any line end: only UTF-16 is converted.
     wide = b"\0" in source.data[:8]
     root = xml.parse(source, source.text if wide else source.data, until="AppendedData")
@@ -56,9 +67,12 @@ def _pieces(source: Source) -> Iterator[Grid]:
     bodies = [body for body in root.children if body.tag in _ALL_KINDS]
     for kind, piece in ((body.tag, piece) for body in bodies for piece in body.find_all("Piece")):
         if kind in _KINDS:
-            yield reader.piece(piece, kind)
+            grid = reader.piece(piece, kind)
+            if choose and len(grid.cells):
+                grid.point_data[_FIELD] = reader.field(piece, len(grid.points), choose)
+            yield grid
         elif piece.get("Source"):
-            yield from _pieces(source.open(piece.get("Source")))
+            yield from _pieces(source.open(piece.get("Source")), choose)
         else:
             raise source.error("expected the piece to name its Source", line=piece.line)
 
@@ -104,6 +118,17 @@ class _Reader:
             why = "the piece has several sets of points or cells, and the first alone is read"
             grid.unread.append(Unread("later", further * max(len(cells), 1), None, why))
         return grid
+
+    def field(self, piece: Element, count: int, choose: Choice) -> Array:
+        arrays = [array for parent in piece.find_all("PointData") for array in parent.children]
+        names, columns = [array.get("Name") for array in arrays], []
+        for name in choose(names):
+            element, what = arrays[names.index(name)], f"the values of {quote(name)}"
+            if names.count(name) > 1:
+                raise self.source.error(f"{what} are given more than once", line=element.line)
+            width = max(self._count(element, "NumberOfComponents", "1"), 1)
+            columns.append(self.arrays.read(element, count * width, what).reshape(count, width))
+        return np.hstack(columns, dtype=np.float64)
 
     def child(self, parent: Element, tag: str) -> Element:
         if (child := parent.find(tag)) is None:
