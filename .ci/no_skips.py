@@ -1,6 +1,11 @@
-"""A pytest plugin: where everything is installed, only a test that needs a device may skip."""
+"""A pytest plugin: where everything is installed, only a test that needs a device, or the
+public meshes in ../shared, may skip."""
 
 import pytest
+
+
+def _lacks_shared(report):
+    return "../shared" in str(report.longrepr)
 
 
 def _fail(report):
@@ -11,7 +16,7 @@ def _fail(report):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and not item.get_closest_marker("device"):
+    if report.skipped and not (item.get_closest_marker("device") or _lacks_shared(report)):
         _fail(report)
     return report
 
