@@ -25,6 +25,9 @@ MISPLACED = {
     "folded": Diagnosis(
         "folded", "The element is folded back over its neighbours.", "everywhere", False
     ),
+    "inside-out": Diagnosis(
+        "inside-out", "The displacement turns the element inside out.", "everywhere", False
+    ),
     "crosses-axis": Diagnosis(
         "crosses-axis",
         "The axisymmetric element reaches across its axis, to x < 0, where it sweeps a negative "

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from meshcert.device import one_call
 from meshcert.errors import MeshError, OptionError
@@ -10,6 +10,7 @@ from meshcert.formats.core.atomic import replacing
 from meshcert.formats.core.losses import WriteWarning, listed, warn
 from meshcert.formats.core.resampling import resampled
 from meshcert.formats.core.text import printable
+from meshcert.formats.objects import from_object
 from meshcert.formats.registry import FORMATS
 from meshcert.mesh import Mesh, require_finite, require_nodes
 
@@ -25,14 +26,15 @@ def require_writable(path: str | os.PathLike[str]) -> None:
 
 
 @one_call
-def write(path: str | os.PathLike[str], mesh: Mesh) -> None:
+def write(path: str | os.PathLike[str], mesh: Mesh | Any) -> None:
     """Write a mesh as .msh, .vtu, .mesh or .inp, by the suffix. A failure leaves the old file.
 
     Coordinates are exact, and ids and groups are kept. Whatever the format cannot hold is an
     error or a `WriteWarning` that says what was written in its place.
     """
-    if not isinstance(mesh, Mesh):
+    if isinstance(mesh, str | os.PathLike):
         raise MeshError(f"write takes a path and then a Mesh, not a {type(mesh).__name__}")
+    mesh = mesh if isinstance(mesh, Mesh) else from_object(mesh)
     require_writable(path)
     with replacing(path) as stream:
         write_stream(stream, mesh, Path(path).suffix.lower())

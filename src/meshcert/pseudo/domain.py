@@ -1,5 +1,6 @@
 """A mesh that the solver accepts, cut into pieces that fit the cache."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.errors import ElementTypeError, MeshError
+from meshcert.formats import as_mesh
 from meshcert.mesh import Block, Mesh, signed_points
 from meshcert.pseudo.element import Basis, convex_basis, listed, require_convex
 from meshcert.pseudo.geometry import TYPES, determinant, frame, quadrature
@@ -38,8 +40,9 @@ class Domain:
 
     @classmethod
     def of(cls, mesh: Mesh) -> "Domain":
-        if not isinstance(mesh, Mesh):
+        if isinstance(mesh, str | os.PathLike):
             raise MeshError(f"expected a Mesh, not {type(mesh).__name__}")
+        mesh = as_mesh(mesh)
         dimension = mesh.dimension
         only = "pseudo-conforming elements are quad4 or hex8"
         for unread in mesh.unread:

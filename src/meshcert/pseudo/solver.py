@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from meshcert.arrays import Floats
 from meshcert.device import one_call
 from meshcert.errors import OptionError
+from meshcert.formats import as_mesh
 from meshcert.mesh import Mesh
 from meshcert.pseudo.domain import Domain, Piece, require_conforming
 from meshcert.pseudo.element import reals
@@ -45,7 +46,7 @@ def solve(
 ) -> Floats:
     """u at each point of the mesh; NaN at those that no element uses."""
     domain = Domain.of(mesh)
-    require_conforming(mesh)
+    require_conforming(as_mesh(mesh))
     fixed = domain.boundary()
     free = np.setdiff1d(domain.block.cells, fixed)
     values = np.full(len(domain.points), np.nan)

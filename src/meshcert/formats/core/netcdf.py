@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meshcert.formats.core.cursors import BinaryCursor
 from meshcert.formats.core.source import Source
@@ -21,8 +24,41 @@ def is_classic(source: Source) -> bool:
 
 def tree(source: Source) -> Item:
     """The variables, as views of the file. As in netCDF-4, a dimension is an item of that shape."""
+    return _tree(source, _Header(source))
+
+
+def records(source: Source) -> dict[str, "Records"]:
+    """The variables that vary with time: each with the records that the file has begun."""
     header = _Header(source)
-    header.count("the number of records")
+    _tree(source, header)
+    sizes = [dtype.itemsize * math.prod(shape) for _, dtype, shape in header.varying.values()]
+    # A record holds one slab of each variable in turn, padded unless it is the only one.
+    stride = sum(sizes) if len(sizes) == 1 else sum(size + -size % 4 for size in sizes)
+    if not stride:
+        return {}
+    first = min(start for start, _, _ in header.varying.values())
+    count = min(header.records, -(-(len(source.data) - first) // stride))
+    return {
+        name: Records(source, name, range(start, start + count * stride, stride), dtype, shape)
+        for name, (start, dtype, shape) in header.varying.items()
+    }
+
+
+@dataclass(frozen=True)
+class Records:
+    source: Source
+    name: str
+    starts: range
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+
+    def row(self, index: int) -> NDArray[Any]:
+        cursor = BinaryCursor(self.source, self.starts[index], ">")
+        values = cursor.view(self.dtype, math.prod(self.shape), f"the values of {quote(self.name)}")
+        return values.reshape(self.shape)
+
+
+def _tree(source: Source, header: "_Header") -> Item:
     root, lengths = Item(""), []
     for name in header.names(_DIMENSIONS, "dimensions"):
         lengths.append(header.count(f"the length of {quote(name)}"))
@@ -39,6 +75,8 @@ class _Header(BinaryCursor):
         super().__init__(source, 4, ">")
         self._count_type = "u8" if source.data[3] == 5 else "u4"
         self._offset_type = "u4" if source.data[3] == 1 else "u8"
+        self.records = self.count("the number of records")
+        self.varying: dict[str, tuple[int, np.dtype[Any], tuple[int, ...]]] = {}
 
     def count(self, what: str) -> int:
         return self.integer(self._count_type, what)
@@ -74,6 +112,8 @@ class _Header(BinaryCursor):
         count = math.prod(item.shape)
         if count == 0:
             item.problem = "varies with time, which a mesh's arrays may not"
+            if item.shape[0] == 0:
+                self.varying[name] = (start, dtype, item.shape[1:])
         elif start < self.position or start + count * dtype.itemsize > len(self.data):
             item.problem = (
                 f"declares {count * dtype.itemsize:,} bytes at byte {start:,}, which the file "

@@ -15,6 +15,7 @@ class Selection(NamedTuple):
     every_group: bool = False
     labels: tuple[str, ...] = ()
     outline: bool = False
+    row: int | None = None
 
 
 def holds(source: Source, name: bytes = b"") -> bool:
@@ -45,8 +46,9 @@ def tree(
     return _call(source, "", Selection(wanted, attributes, every_group, labels, outline))
 
 
-def dataset(source: Source, path: str) -> Item:
-    return _call(source, path, Selection())
+def dataset(source: Source, path: str, row: int | None = None) -> Item:
+    """row: the one index of the first axis to read, in place of all."""
+    return _call(source, path, Selection(row=row))
 
 
 def _call(source: Source, path: str, selection: Selection) -> Item:

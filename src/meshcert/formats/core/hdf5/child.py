@@ -125,12 +125,18 @@ class _Walk:
             if not h5py.h5z.filter_avail(code := layout.get_filter(index)[0]):
                 item.problem = f"needs HDF5 filter {code}; repack it with gzip or no compression"
                 return
+        row = self._selection.row
+        if row is not None:
+            if not item.shape or row >= item.shape[0]:
+                item.problem = f"has no row {row}; is the file cut short?"
+                return
+            size //= counts[0] if dataset.chunks else item.shape[0]
         # Many links to one dataset are as large as that many copies.
         if packed or size > self._unclaimed:
             self._file.expand(size)
         else:
             self._unclaimed -= size
-        item.values = np.asarray(dataset[()])
+        item.values = np.asarray(dataset[() if row is None else row])
 
 
 def _scalar(value: Any) -> int | str | None:
