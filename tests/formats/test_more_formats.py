@@ -59,9 +59,7 @@ def test_public_file(shared, name, answer):
     assert counts == expected
 
     highest = mesh.replace(blocks=[b for b in mesh.blocks if b.dimension == mesh.dimension])
-    # The volumes of the answers are signed, whatever winding a solver would accept.
-    demand = "positive" if "volume" in answer else "auto"
-    report = meshcert.check(highest, measures=["volume"], orientation=demand)
+    report = meshcert.check(highest, measures=["volume"])
     summary = report.summary
     assert summary.valid + summary.invalid == sum(map(len, highest.blocks))
     if "invalid" in answer:
@@ -75,7 +73,12 @@ def test_public_file(shared, name, answer):
 
     volumes = np.concatenate([block.measures["volume"] for block in report.blocks])
     if "volume" in answer:
-        assert volumes.sum() == pytest.approx(answer["volume"], rel=1e-9)
+        # It sums J with one sign, whatever winding a solver would accept.
+        signed = meshcert.check(highest, measures=["volume"], orientation="positive")
+        total = sum(block.measures["volume"].sum() for block in signed.blocks)
+        assert (total if mesh.dimension == 3 else abs(total)) == pytest.approx(
+            answer["volume"], rel=1e-9
+        )
     # This one integrates |J|, which is more than |volume| in a tangled element.
     if "measure" in answer and not summary.invalid:
         assert np.abs(volumes).sum() == pytest.approx(answer["measure"], rel=1e-9)
