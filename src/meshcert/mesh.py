@@ -53,6 +53,10 @@ class Solver:
     least_shell_jacobian: the same for a shell's mid-surface.
     thickness, offset: by group, how thick it takes flat elements to be, and how many thicknesses
         their nodes lie above their mid-surface.
+    face_groups: the groups of elements that only serve to pick faces.
+    loaded_faces: the rows of the nodes of each surface, and of each load on faces.
+    loaded_nodes: the rows of the nodes with a load or a constraint of their own.
+    largest_id: of any element, read or not.
     """
 
     joins_nodes: bool = False
@@ -62,6 +66,10 @@ class Solver:
     least_shell_jacobian: float = 0.0
     thickness: dict[str, float] = field(default_factory=dict, hash=False)
     offset: dict[str, float] = field(default_factory=dict, hash=False)
+    face_groups: tuple[str, ...] = ()
+    loaded_faces: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
+    loaded_nodes: tuple[int, ...] = field(default=(), repr=False)
+    largest_id: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -176,10 +176,16 @@ def test_face_labels_follow_through_instances(save):
 SHELL = "*Element, type=S3, elset=All\n7, 1, 3, 2\n"
 
 
+def test_a_set_that_needs_two_labels_is_spelled_out(save):
+    path = save(NODES + ELEMENTS + "*Dload\nAll, P2, 1.\n")
+    data, _, said = patched(path, changed(path, mirrored=[(0, 0)]))
+    assert data.decode() == NODES + MIRRORED + "*Dload\n2, P2, 1.\n7, P4, 1.\n"
+    assert "one by one" in said
+
+
 @pytest.mark.parametrize(
     ("rest", "why"),
     [
-        (ELEMENTS + "*Dload\nAll, P2, 1.", r"\*DLOAD on line 12: renumbering element 7 .*'P2'"),
         (ELEMENTS + "*Dload\n<set>, P2, 1.", "no known set"),
         (ELEMENTS + "*Initial conditions, type=stress\n7, 1, 5.", "order of the nodes"),
         (ELEMENTS + "*Orientation, name=O, definition=offset to nodes\n2, 3", "its axes"),

@@ -63,6 +63,7 @@ def repair(work: Work) -> Outcome:
                 job.path / MESH_FILE,
                 result.mesh,
                 job.name,
+                split=result.split,
                 compress=False,
                 limits=job.limits,
             )

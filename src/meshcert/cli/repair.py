@@ -94,11 +94,14 @@ def _patch(
     compress = args.output.suffix.lower() == ".gz"
     here = {} if args.server else flags.arguments(Where.of(vars(args)))
     try:
-        if result.split:
-            raise patch.PatchError("elements were split, which the deck cannot follow")
         with replacing(args.output) as stream:
             written = patch.patch(
-                stream, args.file, result.mesh, compress=compress, standalone=elsewhere
+                stream,
+                args.file,
+                result.mesh,
+                split=result.split,
+                compress=compress,
+                standalone=elsewhere,
             )
             return as_written(result, mesh, written, options, **here)
     except patch.PatchError as error:

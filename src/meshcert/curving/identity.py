@@ -36,6 +36,8 @@ def assemble(
         node_ids=node_ids,
         node_groups={name: rows[own[kept[own]]] for name, own in groups.items()},
         format=None,
+        # The new mesh is written without the deck's loads.
+        solver=replace(source.solver, loaded_faces=(), loaded_nodes=()),
     )
     return mesh, notes
 

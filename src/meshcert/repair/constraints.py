@@ -35,6 +35,7 @@ class Constraints:
     """Nodes are classed when first asked about, so the cost follows the patches.
 
     pins: the nodes that are held whatever their place. ignored: groups that make no interface.
+    loaded: the nodes with a load or a constraint of their own, which do not slide.
     homes: the places from which the tolerance counts.
     """
 
@@ -45,6 +46,12 @@ class Constraints:
         self.tolerance, self.homes = 0.0, work.original
         self._kinds = np.where(pins, HELD, _UNKNOWN).astype(np.uint8)
         self._embedded = np.zeros(len(pins), dtype=bool)
+        self.loaded = np.zeros(len(pins), dtype=bool)
+        self.loaded[_rows(work.mesh.solver.loaded_nodes, len(pins))] = True
+        self._loaded_faces = [_rows(own, len(pins)) for own in work.mesh.solver.loaded_faces]
+        # A shell is its own face, and would not be free anywhere.
+        for nodes in self._loaded_faces if work.family.blocks[0].role != "shell" else ():
+            self._embedded[nodes] = True
         self.markers: list[Block] = []
         for source, block in enumerate(work.mesh.blocks):
             if source in work.sources:
@@ -81,7 +88,10 @@ class Constraints:
         # A wedge or a crack doubles back too, but not beside an invalid element and in one plane.
         folds = np.full(len(work.points), -1.0)
         folds[work.nodes_of(np.flatnonzero(~work.sound))] = SHARP if work.in_space else FLAT
-        self.tracks = Tracks(work.original, skin, work.mesh.node_groups.values(), folds, fit)
+        loaded = np.flatnonzero(self.loaded)
+        skin.append(Block("point1", loaded[:, None], loaded))
+        node_sets = [*work.mesh.node_groups.values(), *self._loaded_faces]
+        self.tracks = Tracks(work.original, skin, node_sets, folds, fit)
         return fit
 
     def kinds(self, nodes: Ints) -> Ints:
@@ -153,6 +163,11 @@ class Constraints:
     @cached_property
     def _regions(self) -> Words:
         return region_marks([self.work.mesh.blocks[s] for s in self.work.sources], self.ignored)
+
+
+def _rows(given: tuple[int, ...], count: int) -> Ints:
+    """A mesh that was made from another may have fewer points than its solver knows of."""
+    return np.array([row for row in given if 0 <= row < count], dtype=np.int64)
 
 
 def _condemned(work: Workspace, element: ElementType, cells: Ints, movable: Bools) -> Bools:

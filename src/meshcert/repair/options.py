@@ -125,7 +125,7 @@ def ignored_groups(mesh: Mesh, options: RepairOptions) -> frozenset[str]:
     for name in options.free_groups:
         if name not in names:
             raise OptionError(f"cannot free group {name!r}: the mesh has {_listed(names)}")
-    return frozenset(options.free_groups)
+    return frozenset((*options.free_groups, *mesh.solver.face_groups))
 
 
 def _listed(groups: set[str]) -> str:

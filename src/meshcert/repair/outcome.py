@@ -140,7 +140,7 @@ def _holders(constraints: Constraints, elements: Ints) -> list[tuple[str, ...]]:
         parts.setdefault(block.part, []).append(first + np.arange(len(block)))
         for name in block.groups.keys() - constraints.ignored:
             members.setdefault(name, []).append(first + block.groups[name])
-    causes = {"boundary": kinds == BOUNDARY, "pins": pinned}
+    causes = {"boundary": kinds == BOUNDARY, "pins": pinned, "loads": constraints.loaded[nodes]}
     causes |= {_GROUP + name: parted(np.concatenate(members[name])) for name in sorted(members)}
     causes["parts"] = np.any([parted(np.concatenate(own)) for own in parts.values()], axis=0)
     causes["other elements"] = (kinds >= INTERFACE) & ~np.any(list(causes.values()), axis=0)

@@ -58,7 +58,8 @@ class Remaining:
     forced: its fixed nodes alone make it invalid, wherever the others go. False means that this
         was not shown, not that a remedy exists.
     by_design: it is a collapsed or quarter-point element.
-    held_by: what holds its nodes: "boundary", "pins", "other elements", "parts", or "group NAME".
+    held_by: what holds its nodes: "boundary", "pins", "loads", "parts", "group NAME", or "other
+        elements".
     """
 
     id: int

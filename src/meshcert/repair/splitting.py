@@ -90,8 +90,8 @@ def _barred(constraints: Constraints, kind: ElementType, faults: Ints) -> Ints:
     ]
     for element, cells, rows in batches:
         unfit = not can_halve(element) or element.order != kind.order
-        # An edge of pinned nodes would get one that is not.
-        pinned = constraints.pins[cells[:, edge_nodes(element)]].all(axis=2)
+        # An edge of pinned or loaded nodes would get one that is not.
+        pinned = (constraints.pins | constraints.loaded)[cells[:, edge_nodes(element)]].all(axis=2)
         keys.append(edge_keys(element, cells)[np.reshape(rows | unfit, (-1, 1)) | pinned])
     return np.concatenate(keys)
 
@@ -154,7 +154,7 @@ def _refined(mesh: Mesh, cut: Bisection, sources: list[int]) -> Mesh:
     blocks, count = list(mesh.blocks), len(mesh.points)
     for source, (block, own) in enumerate(zip(mesh.blocks, cut.blocks, strict=False)):
         if added := len(own.parents) - len(block):
-            largest = np.array([one.ids.max(initial=0) for one in blocks])
+            largest = np.array([mesh.solver.largest_id, *(b.ids.max(initial=0) for b in blocks)])
             groups = {
                 k: np.flatnonzero(np.isin(own.parents, rows)) for k, rows in block.groups.items()
             }
@@ -165,7 +165,7 @@ def _refined(mesh: Mesh, cut: Bisection, sources: list[int]) -> Mesh:
         node_ids = np.append(node_ids, following_ids(node_ids, len(points) - count))
     body = [blocks[source] for source in sources]
     may_join = np.ones(len(points), dtype=bool)
-    if mesh.node_groups and element_type(body[0].type).order == 1:
+    if (mesh.node_groups or mesh.solver.loaded_faces) and element_type(body[0].type).order == 1:
         # An inner edge may well cut across from one vertex of a clamped face to another.
         may_join = skin_nodes([piece for kind in skins(body) for piece in kind], len(points))
 
@@ -179,4 +179,10 @@ def _refined(mesh: Mesh, cut: Bisection, sources: list[int]) -> Mesh:
         return np.append(members, count + np.flatnonzero((joins & allowed)[count:]))
 
     groups = {name: grown(members) for name, members in mesh.node_groups.items()}
-    return mesh.replace(points=points, blocks=blocks, node_ids=node_ids, node_groups=groups)
+    faces = (
+        np.intersect1d(own, np.arange(count)).astype(np.int64) for own in mesh.solver.loaded_faces
+    )
+    solver = replace(mesh.solver, loaded_faces=tuple(tuple(grown(own).tolist()) for own in faces))
+    return mesh.replace(
+        points=points, blocks=blocks, node_ids=node_ids, node_groups=groups, solver=solver
+    )

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
+from meshcert.formats.abaqus.loads import with_loads
 from meshcert.formats.abaqus.model import Model
 from meshcert.formats.abaqus.scope import Nodes, Scope
 from meshcert.formats.abaqus.transforms import in_space, moved
@@ -63,7 +64,7 @@ def assemble(model: Model, source: Source) -> MeshBuilder:
         if (scope, key := section.set_name.upper()) in names
     }
     builder.solver = replace(
-        _CALCULIX,
+        with_loads(_CALCULIX, model, names),
         thickness={name: s.thickness for name, s in sections.items() if s.thickness},
         offset={name: s.offset for name, s in sections.items() if s.offset},
     )

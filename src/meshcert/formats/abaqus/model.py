@@ -35,12 +35,15 @@ class Model:
     """top: all that is outside parts and instances, whose keys are in upper case.
 
     scope: the one that is open.
+    others: the keywords other than those of nodes, elements and sets, each with its scope.
     """
 
     def __init__(self) -> None:
         self.top = Scope()
         self.parts: dict[str, Scope] = {}
         self.instances: dict[str, Scope] = {}
+        self.part_of: dict[Scope, Scope] = {}
+        self.others: list[tuple[Scope, Keyword]] = []
         self.placed: set[str] = set()
         self.notes: list[Note] = []
         self.scope = self.top
@@ -52,6 +55,8 @@ class Model:
 
     def take(self, keyword: Keyword) -> None:
         name, scope = keyword.name, self.scope
+        if name not in ("NODE", "ELEMENT", "NSET", "ELSET"):
+            self.others.append((scope, keyword))
         if name == "NODE":
             for ids, given in data.nodes(keyword, self.notes):
                 points = transforms.moved(scope.system, transforms.rectangular(keyword, given))
@@ -90,6 +95,10 @@ class Model:
     def scopes(self) -> list[Scope]:
         """Those of the mesh. A file of parts alone is a mesh for another deck to include."""
         return [self.top, *(self.instances or self.parts).values()]
+
+    def users(self, scope: Scope) -> list[Scope]:
+        """The scopes of the mesh that have what is written in this one."""
+        return [user for user in self.scopes() if scope in (user, self.part_of.get(user))]
 
     @property
     def has_sections(self) -> bool:
@@ -146,6 +155,8 @@ class Model:
             raise keyword.error(f"{quote(name)} is defined twice")
         scope = Scope(name) if keyword.name == "PART" else self._instance(keyword, name)
         scopes[name.upper()] = self.scope = scope
+        if keyword.name == "INSTANCE":
+            self.part_of[scope] = self.parts[keyword.require("PART").upper()]
         self._opened = keyword
 
     def _instance(self, keyword: Keyword, name: str) -> Scope:
@@ -181,7 +192,7 @@ class Model:
         elif of_nodes and keyword.has("ELSET"):
             pieces = list(self._nodes_of_elements(keyword, instance))
         elif keyword.has("GENERATE"):
-            pieces = [Members(ids, instance) for ids in _ranges(keyword)]
+            pieces = [Members(ids, instance) for ids in ranges(keyword)]
         else:
             pieces = []
             for entry in data.set_members(keyword):
@@ -238,7 +249,7 @@ def _require_closed(opened: Keyword | None) -> None:
         raise opened.error(f"expected *END {opened.name}; is the file cut short?")
 
 
-def _ranges(keyword: Keyword) -> Iterator[range]:
+def ranges(keyword: Keyword) -> Iterator[range]:
     for index, fields in enumerate(data.text_lines(keyword)):
         first, last, step = map(keyword.whole, data.reals(keyword, fields[:3], 3))
         if len(fields) == 1:

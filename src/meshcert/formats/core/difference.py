@@ -1,6 +1,6 @@
 """How a mesh differs from its file's, and the proof that a patched file holds it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -68,6 +68,35 @@ def require_written(source: Source, wanted: Patched, written: Mesh) -> None:
         if (off := (block.cells != other.cells).any(axis=1)).any():
             why = "would have the wrong nodes; is it generated from another?"
             raise refusal(source, f"{element_name(block.ids[off.argmax()], block.part)} {why}")
+
+
+def with_pieces_last(source: Source, wanted: Mesh, written: Mesh) -> Mesh:
+    """A file has the nodes and elements that splitting adds beside their own kind; a mesh, last.
+
+    Gives what was read back in the mesh's order, and raises unless their groups agree.
+    """
+    assert wanted.node_ids is not None and written.node_ids is not None
+    rows = _rows_of(wanted.node_ids, written.node_ids)
+    orders = [_rows_of(a.ids, b.ids) for a, b in zip(wanted.blocks, written.blocks, strict=False)]
+    if rows is None or any(order is None for order in orders):
+        raise refusal(source, "the result would have other nodes or elements")
+    blocks, pairs = [], [(wanted.node_groups, written.node_groups, rows)]
+    for block, other, order in zip(wanted.blocks, written.blocks, orders, strict=False):
+        assert order is not None
+        blocks.append(replace(block, cells=np.argsort(rows)[other.cells[order]]))
+        pairs.append((block.groups, other.groups, order))
+    for groups, others, order in pairs:
+        for name in sorted(groups.keys() | others.keys()):
+            own = order[groups.get(name, order[:0])]
+            if len(np.setxor1d(own, others.get(name, order[:0]))):
+                raise refusal(source, f"the set {quote(name)} would not follow the split elements")
+    return wanted.replace(points=written.points[rows], blocks=blocks)
+
+
+def _rows_of(wanted: Ints, found: Ints) -> Ints | None:
+    """Where each id is. One that several parts use comes in the same order in both."""
+    first, second = np.argsort(wanted, kind="stable"), np.argsort(found, kind="stable")
+    return second[np.argsort(first)] if np.array_equal(wanted[first], found[second]) else None
 
 
 def element_name(id: int, part: str | None) -> str:

@@ -1,6 +1,6 @@
 """Gmsh files of every version, ASCII and binary."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from meshcert.mesh import Mesh
 _CHUNK = 1 << 20
 
 
-def patched(source: Source, mesh: Mesh, standalone: bool) -> Patched:
+def patched(source: Source, mesh: Mesh, standalone: bool, split: Sequence[object]) -> Patched:
+    if split:
+        raise refusal(source, "elements were split")
     places = Places()
     before = gmsh.read(source, places)
     moved, renumbered = difference(source, before, mesh)

@@ -1,6 +1,8 @@
-"""A deck with its nodes moved and its elements renumbered, and all else as it was."""
+"""A deck with its nodes moved and its elements renumbered or split, and all else as it was."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from meshcert.formats.abaqus.patcher import faces
 from meshcert.formats.abaqus.patcher.deck import Deck, Origin
 from meshcert.formats.abaqus.patcher.elements import NodeLists, renumber
 from meshcert.formats.abaqus.patcher.nodes import is_curvilinear, move_nodes, unturned
+from meshcert.formats.abaqus.patcher.pieces import Pieces, without_pieces
 from meshcert.formats.abaqus.scope import Scope, find
 from meshcert.formats.abaqus.transforms import in_space, moved
 from meshcert.formats.abaqus.types import AbaqusType
@@ -19,14 +22,23 @@ from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import quote
 from meshcert.mesh import Mesh
 
+if TYPE_CHECKING:
+    from meshcert.repair import Split
 
-def patched(source: Source, mesh: Mesh, standalone: bool) -> Patched:
+
+def patched(source: Source, mesh: Mesh, standalone: bool, split: Sequence["Split"]) -> Patched:
     deck = Deck(source)
     before = follow(source, lambda: deck, deck.included)
-    rows, renumbered = difference(source, before, mesh)
+    whole = without_pieces(before, mesh, split) if split else mesh
+    rows, renumbered = difference(source, before, whole)
     points, rounded = _move(deck, before, rows, in_space(mesh.points))
-    if renumbered:
-        _renumber(deck, renumbered)
+    changed = _renumber(deck, renumbered)
+    if split:
+        Pieces(deck, before, mesh).add(split, changed)
+        # Their place in a part is found from that in its instance.
+        rounded[len(before.points) :] = rounded.any()
+    if changed:
+        faces.Dependants(deck, changed).follow()
     data = deck.edited(standalone)
     return Patched(data, mesh.replace(points=points), rounded, list(dict.fromkeys(deck.warnings)))
 
@@ -82,10 +94,10 @@ def _move(deck: Deck, before: Mesh, rows: Ints, wanted: Floats) -> tuple[Floats,
     return points, rounded
 
 
-def _renumber(deck: Deck, renumbered: list[Renumbered]) -> None:
+def _renumber(deck: Deck, renumbered: list[Renumbered]) -> faces.Changes:
     scopes = {scope.name: scope for scope in deck.scopes()}
     lists: dict[Origin, dict[Scope, NodeLists]] = defaultdict(lambda: defaultdict(dict))
-    changed: dict[Scope, dict[int, faces.Turned]] = defaultdict(dict)
+    changed: faces.Changes = defaultdict(dict)
     for change in renumbered:
         block, scope = change.block, scopes[change.block.part]
         tables = [t for t in scope.elements if getattr(t.type, "name", None) == block.type]
@@ -109,4 +121,4 @@ def _renumber(deck: Deck, renumbered: list[Renumbered]) -> None:
         # A generated element follows its master, or is found wrong when the deck is read back.
         if origin.keyword.name == "ELEMENT":
             renumber(deck, origin.keyword, first)
-    faces.Dependants(deck, changed).follow()
+    return changed

@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
+from meshcert.formats.abaqus.data import set_members
 from meshcert.formats.abaqus.keywords import Keyword, Span
-from meshcert.formats.abaqus.model import Model
+from meshcert.formats.abaqus.model import Model, ranges
 from meshcert.formats.abaqus.scope import Elements, Nodes, Scope
 from meshcert.formats.core.difference import PatchError, refusal
 from meshcert.formats.core.edits import Edit, edited_text, spliced
@@ -35,7 +36,6 @@ class Deck(Model):
         self.source = source
         self.keywords: list[Origin] = []
         self.origins: dict[Nodes | Elements, Origin] = {}
-        self.part_of: dict[Scope, Scope] = {}
         self.included: dict[Source, Keyword] = {}
         self.edits: dict[Source, list[Edit]] = defaultdict(list)
         self.warnings: list[str] = []
@@ -48,12 +48,23 @@ class Deck(Model):
         self.keywords.append(origin)
         self.origins.update(dict.fromkeys(scope.nodes[nodes:], origin))
         self.origins.update(dict.fromkeys(scope.elements[elements:], origin))
-        if keyword.name == "INSTANCE":
-            self.part_of[self.scope] = self.parts[keyword.require("PART").upper()]
 
-    def users(self, scope: Scope) -> list[Scope]:
-        """The scopes of the mesh that have what is written in this one."""
-        return [user for user in self.scopes() if scope in (user, self.part_of.get(user))]
+    def listed(self, keyword: Keyword) -> list[Container[int]]:
+        """The ids that a *NSET or *ELSET gives itself, and not through other sets."""
+        if keyword.name == "NSET" and keyword.has("ELSET"):
+            return []
+        if keyword.has("GENERATE"):
+            return list(ranges(keyword))
+        return [set(one.tolist()) for one in set_members(keyword) if not isinstance(one, str)]
+
+    def append(self, keyword: Keyword, text: bytes) -> None:
+        """Put whole lines after a keyword's data."""
+        if text:
+            span = keyword.data[-1]
+            ended = not span.stop or span.source.text[span.stop - 1 : span.stop] == b"\n"
+            self.edits[span.source].append(
+                Edit(span.stop, span.stop, text if ended else b"\n" + text)
+            )
 
     def refusal(self, keyword: Keyword, why: str) -> PatchError:
         source = keyword.source

@@ -40,17 +40,18 @@ def unturned(frame: Frame | None, steps: Floats) -> Floats:
     return steps if frame is None else steps @ frame.axes.T
 
 
-def _define_again(deck: Deck, last: Origin, ids: Ints, points: Floats) -> None:
-    """Generated nodes have no line, and would follow those they are made from if these moved."""
+def node_lines(last: Origin, ids: Ints, points: Floats) -> bytes:
+    """A *NODE to follow the keyword `last`."""
     if last.system is not None:
         points = unturned(last.system, points - last.system.origin)
     columns = points.T[: 3 if points[:, 2].any() else 2]
     lines = zip((b"%d" % id for id in ids.tolist()), *map(deck_reals, columns), strict=True)
-    span = last.keyword.data[-1]
-    text = b"*NODE\n" + b"".join(b", ".join(line) + b"\n" for line in lines)
-    if span.stop and span.source.text[span.stop - 1 : span.stop] != b"\n":
-        text = b"\n" + text
-    deck.edits[span.source].append(Edit(span.stop, span.stop, text))
+    return b"*NODE\n" + b"".join(b", ".join(line) + b"\n" for line in lines)
+
+
+def _define_again(deck: Deck, last: Origin, ids: Ints, points: Floats) -> None:
+    """Generated nodes have no line, and would follow those they are made from if these moved."""
+    deck.append(last.keyword, node_lines(last, ids, points))
     deck.warnings.append("the deck generates nodes, so the moved ones are defined again in a *NODE")
 
 
