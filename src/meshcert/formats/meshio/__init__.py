@@ -22,7 +22,7 @@ from meshcert.mesh import Mesh, Solver
 
 # fmt: off
 _BY_SUFFIX = {
-    ".avs": "avsucd", ".f3grid": "flac3d", ".h5m": "h5m", ".mdpa": "mdpa", ".vol": "netgen",
+    ".avs": "avsucd", ".f3grid": "flac3d", ".h5m": "h5m", ".mdpa": "mdpa",
     ".obj": "obj", ".off": "off", ".post": "permas", ".dato": "permas", ".ply": "ply",
     ".stl": "stl", ".tec": "tecplot", ".ele": "tetgen", ".node": "tetgen", ".ugrid": "ugrid",
     ".xml": "dolfin-xml",
@@ -36,7 +36,6 @@ _SIGNATURES = {
     "off": rb"OFF\s",
     "ply": rb"ply\s+format ",
     "stl": rb"solid[^\n]*\s+facet\s+normal",
-    "netgen": rb"mesh3d\s+dimension",
     "mdpa": rb"Begin (ModelPartData|Properties|Nodes)",
     "tecplot": rb"(?i)(TITLE\s*=[^\n]*\s+)?VARIABLES\s*=",
 }

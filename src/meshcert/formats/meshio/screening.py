@@ -67,10 +67,6 @@ def _obj(source: Source) -> Findings:
     return Findings(_statements(source, others), "surface")
 
 
-def _netgen(source: Source) -> Findings:
-    return Findings(_statements(source, {"curvedelements": None}))
-
-
 def _flac3d(source: Source) -> Findings:
     if b"\0" in source.data[:8]:
         return Findings()
@@ -173,7 +169,6 @@ _SCREENS: dict[str, Callable[[Source], Findings]] = {
     "flac3d": _flac3d,
     "h5m": _moab,
     "mdpa": _kratos,
-    "netgen": _netgen,
     "obj": _obj,
     "off": _surface,
     "permas": _permas,

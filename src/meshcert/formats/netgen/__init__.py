@@ -107,7 +107,9 @@ class _Contents:
         elif name == "curvedelements":
             self.curves = read_curves(cursor)
         elif name == "endmesh":
-            if cursor.peek() and not self.curves:
+            if cursor.data.find(b"\ncurvedelements", cursor.position) >= 0:
+                self._builder.add_unread("'curvedelements'", 1, None, "the section follows endmesh")
+            elif cursor.peek() and not self.curves:
                 message = "the file ends with a CAD model; the mesh was not curved onto it"
                 self._builder.note("cad-model", message)
         elif not _WITHOUT_SHAPE.fullmatch(name):
