@@ -49,7 +49,7 @@ def ism(dimension=2, degree=2, version="ISM-V2", width=3, words_a_line=99):
 @pytest.mark.parametrize("version", ["ISM", "ISM-V2", "ISM-MM"])
 @pytest.mark.parametrize(
     ("dimension", "degree", "options"),
-    [(2, 2, {}), (2, 10, {"width": 2}), (3, 3, {}), (3, 2, {"words_a_line": 6})],
+    [(2, 2, {}), (2, 10, {"width": 2}), (3, 9, {}), (3, 2, {"words_a_line": 6})],
 )
 def test_the_map_is_the_blend_of_the_sides(save, dimension, degree, version, options):
     mesh = meshcert.read(save(ism(dimension, degree, version, **options)))
