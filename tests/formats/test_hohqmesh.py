@@ -78,7 +78,7 @@ def test_neighbours_that_disagree_keep_their_own_sides(save):
     assert len(np.intersect1d(*mesh.blocks[0].cells)) == 2
 
 
-@pytest.mark.parametrize(("dimension", "degree"), [(2, 11), (3, 7)])
+@pytest.mark.parametrize(("dimension", "degree"), [(2, 11), (3, 11)])
 def test_curves_of_too_high_a_degree_are_unchecked(save, dimension, degree):
     report = meshcert.check(save(deck(dimension, degree, flagged=lambda e, side: e == 1)))
     assert (report.valid, report.summary.valid) == (False, 1)
