@@ -80,10 +80,12 @@ class ResultQuery(Strict):
     def download(self, operation: Operation) -> Download:
         if operation.answer == "report":
             return _download("report", self.model_dump() | {"only_invalid": False})
-        if operation.answer == "result":
+        if operation.name == "locate":
             return _download("locations", {"format": self.format})
         if self.format != "json":
             raise OptionError(f"the result of {operation.name} comes as json only")
+        if operation.name == "step":
+            return _download("step", {})
         return _download("new_mesh", {"blocks": self.blocks})
 
 
@@ -107,7 +109,7 @@ def _require_mesh(operation: Operation, what: str) -> None:
 def options_model(name: str) -> type[BaseModel]:
     operation = OPERATIONS[name]
     members: dict[str, Any] = {}
-    for option in (*(fields(Where) if operation.certifies else ()), *fields(operation.options)):
+    for option in (*(fields(Where) if operation.has_backend else ()), *fields(operation.options)):
         choices = option.metadata.get("choices")
         described = Field(option.default, description=option.metadata["help"])
         members[option.name] = (Literal[choices] if choices else option.type, described)

@@ -79,6 +79,11 @@ def locations(stream: BinaryIO, job: JobFolder, format: str) -> str:
     return f".{format}"
 
 
+def step(stream: BinaryIO, job: JobFolder) -> str:
+    stream.write(dumps(job.details["result"]))
+    return ".json"
+
+
 @contextmanager
 def write_warnings() -> Iterator[list[str]]:
     """A list that holds, after the block, what its writers warned of."""

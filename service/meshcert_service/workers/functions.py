@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from meshcert import FormatError, Mesh, RepairResult, Report, locate
+from meshcert import FormatError, Mesh, OptionError, RepairResult, Report, locate
 from meshcert.backends import get_backend
 from meshcert.backends.cluster import ClusterBackend
 from meshcert.check import Progress, run_check
 from meshcert.curving import run_curve, run_triangulate
 from meshcert.formats import patch
 from meshcert.locate import read_points
+from meshcert.motion import displacement_between, run_step
 from meshcert.proof.batch import Backend
 from meshcert.repair import run_repair
 from meshcert.repair.cad import cad_format
@@ -89,11 +90,21 @@ def triangulate(work: Work) -> Outcome:
 
 
 def locate_points(work: Work) -> Outcome:
-    path = work.folder.path / "points"
-    points = _json(path) if opens_with(path, b"[") else read_points(path.read_bytes())
-    found = locate(work.mesh, points, **vars(work.options))
+    found = locate(work.mesh, _rows(work.folder.path / "points"), **vars(work.options))
     summary = {"points": len(found), "found": int(found.inside.sum())}
     return Outcome(summary, details={"result": vars(found)})
+
+
+def step(work: Work) -> Outcome:
+    job = work.folder
+    if (has_end := (job.path / "end").exists()) == (job.path / "displacement").exists():
+        raise OptionError("step takes one of the form fields 'displacement' and 'end'")
+    if has_end:
+        moves = displacement_between(work.mesh, job.read_upload("end"))
+    else:
+        moves = _rows(job.path / "displacement")
+    found = run_step(work.mesh, moves, work.options, get_backend(work.backend), work.threads)
+    return Outcome({"step": found.step, "limit": found.limit}, details={"result": found.document()})
 
 
 def _geometry(job: JobFolder) -> Mesh | Path | None:
@@ -113,6 +124,11 @@ def _new_mesh(work: Work, result: RepairResult, **details: Any) -> Outcome:
 def _verdict(report: Report) -> dict[str, Any]:
     counts = {k: getattr(report.summary, k) for k in ("elements", "invalid", "undetermined")}
     return {"valid": bool(report.valid), "passed": bool(report.passed)} | counts
+
+
+def _rows(path: Path) -> Any:
+    """Vectors, as CSV or as a JSON array."""
+    return _json(path) if opens_with(path, b"[") else read_points(path.read_bytes(), name=path.name)
 
 
 def _json(path: Path) -> Any:

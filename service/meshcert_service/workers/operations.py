@@ -6,6 +6,7 @@ from typing import Literal
 
 from meshcert.curving import CurveOptions, TriangulateOptions
 from meshcert.locate import LocateOptions
+from meshcert.motion import StepOptions
 from meshcert.options import CheckOptions, Options
 from meshcert.repair import RepairOptions
 from meshcert_service.workers import functions
@@ -20,7 +21,8 @@ class Operation:
     options: a dataclass that validates itself; its fields are the query's parameters.
     answer: which download the direct route gives.
     files: further form fields, and whether each is required.
-    certifies: whether it runs on a back end, and has a mesh and a report to download.
+    certifies: whether it has a mesh and a report to download.
+    has_backend: whether it runs on a back end.
     """
 
     name: str
@@ -30,6 +32,7 @@ class Operation:
     answer: Literal["report", "mesh", "result"]
     files: Mapping[str, bool] = field(default_factory=dict)
     certifies: bool = True
+    has_backend: bool = True
 
 
 _ROWS = (
@@ -66,6 +69,16 @@ _ROWS = (
         functions.locate_points,
         "result",
         files={"points": True},
+        certifies=False,
+        has_backend=False,
+    ),
+    Operation(
+        "step",
+        "Prove how far the nodes may move along a displacement",
+        StepOptions,
+        functions.step,
+        "result",
+        files={"displacement": False, "end": False},
         certifies=False,
     ),
 )

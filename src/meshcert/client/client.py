@@ -17,6 +17,7 @@ from meshcert.errors import IncludeError, MeshcertError
 from meshcert.formats import read
 from meshcert.locate import Locations
 from meshcert.mesh import Mesh
+from meshcert.motion import SafeStep
 from meshcert.repair import RepairResult
 from meshcert.report import Report
 
@@ -61,6 +62,10 @@ class Client:
     def locate(self, mesh: MeshOrPath, points: ArrayLike, **options: Any) -> Locations:
         """`meshcert.locate` on the server, with the same options."""
         return cast(Locations, self._call("locate", mesh, points=points, **options))
+
+    def safe_step(self, mesh: MeshOrPath, displacement: ArrayLike, **options: Any) -> SafeStep:
+        """`meshcert.safe_step` on the server, with the same options."""
+        return cast(SafeStep, self._call("step", mesh, displacement=displacement, **options))
 
     def submit(
         self,
@@ -121,7 +126,7 @@ class Client:
             # Hanging up cancels the work, so a repeat does not double it.
             with open_upload(work.mesh, work.form, sending) as upload:
                 # The routes that make a mesh would otherwise answer with a mesh file.
-                whole = {} if work.kind in ("check", "locate") else {"format": "json"}
+                whole = {} if work.kind in ("check", "locate", "step") else {"format": "json"}
                 route, query = f"/v1/{work.kind}", work.query | whole
                 body = self._connection.request(
                     "POST", route, deadline, query, upload, patient=True

@@ -12,19 +12,21 @@ from meshcert.client.errors import ServerError
 from meshcert.client.meshes import from_document, mesh_document
 from meshcert.client.uploads import MeshOrPath
 from meshcert.curving import CurveOptions, TriangulateOptions
-from meshcert.device import one_call
+from meshcert.device import one_call, to_host
 from meshcert.errors import OptionError
 from meshcert.formats import read
 from meshcert.locate import LocateOptions, Locations
 from meshcert.locate.search import point_array
 from meshcert.mesh import Mesh
+from meshcert.motion import SafeStep, StepOptions
+from meshcert.motion.displacement import as_displacement, require_finite_displacement
 from meshcert.options import CheckOptions, Options, Where
 from meshcert.repair import RepairOptions, RepairResult
 from meshcert.repair.options import pinned_points
 from meshcert.report import Report
 from meshcert.report.json import dumps
 
-Result = Report | RepairResult | Locations
+Result = Report | RepairResult | Locations | SafeStep
 
 _OPTIONS: dict[str, type[Options]] = {
     "check": CheckOptions,
@@ -32,6 +34,7 @@ _OPTIONS: dict[str, type[Options]] = {
     "curve": CurveOptions,
     "triangulate": TriangulateOptions,
     "locate": LocateOptions,
+    "step": StepOptions,
 }
 
 
@@ -58,6 +61,10 @@ def prepare(kind: str, mesh: MeshOrPath, options: dict[str, Any]) -> Work:
         query = _query(
             Where, {name: options.pop(name) for name in vars(Where()) if name in options}
         )
+    if kind == "step":
+        moves = to_host(as_displacement(options.pop("displacement", None)))
+        require_finite_displacement(moves)
+        form["displacement"] = dumps(moves)
     pinned = options.pop("pinned", None) if kind == "repair" else None
     if kind == "curve" and (boundary := options.pop("boundary", None)) is not None:
         _require_mesh_or_path(boundary)
@@ -116,6 +123,8 @@ def read_result(kind: str, body: bytes) -> Result:
             return Report.from_json(body)
         if kind == "locate":
             return Locations.from_json(body)
+        if kind == "step":
+            return SafeStep.from_json(body)
         data = orjson.loads(body)
         mesh = from_document(Mesh, data.pop("mesh"))
         return RepairResult.from_json(dumps(data), mesh)
