@@ -18,7 +18,7 @@ ENV PATH=/opt/meshcert/bin:$PATH
 COPY --from=build /wheels /wheels
 # Without its extensions meshcert would still install, and run slowly.
 RUN pip install --no-cache-dir "$(echo /wheels/*.whl)[all]" \
-    && python -c "import meshcert._cpu, meshcert._match, meshcert._quality, meshcert._scan"
+    && python -c "import meshcert._cpu, meshcert._match, meshcert._quality, meshcert._scan, meshcert._step"
 # On this address the server starts only with tokens.
 ENV MESHCERT_HOST=0.0.0.0 \
     MESHCERT_PORT=8000 \

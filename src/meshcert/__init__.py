@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     )
     from meshcert.locate import Locations as Locations, interpolate as interpolate, locate as locate
     from meshcert.mesh import Block as Block, Mesh as Mesh, Note as Note
+    from meshcert.motion import SafeStep as SafeStep, safe_step as safe_step
     from meshcert.proof.status import Status as Status
     from meshcert.repair import RepairResult as RepairResult, repair as repair
     from meshcert.report import BlockReport as BlockReport, Defect as Defect, Report as Report
@@ -42,6 +43,7 @@ _NAMES_BY_MODULE = {
     "formats": "LimitError Limits WriteWarning as_mesh read write",
     "locate": "Locations interpolate locate",
     "mesh": "Block Mesh Note",
+    "motion": "SafeStep safe_step",
     "proof.status": "Status",
     "repair": "RepairResult repair",
     "report": "BlockReport Defect Report",

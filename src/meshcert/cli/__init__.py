@@ -19,6 +19,7 @@ COMMANDS = (
     ("curve", "raise a linear mesh to a valid curved one", "meshcert.cli.curve"),
     ("triangulate", "fill closed loops with valid tri6 elements", "meshcert.cli.triangulate"),
     ("locate", "find the element that holds each point", "meshcert.cli.locate"),
+    ("step", "prove how far a mesh may move towards another state", "meshcert.cli.step"),
     ("study", "show how the pseudo-conforming elements converge", "meshcert.cli.study"),
     ("doctor", "say which back ends work, and why the others do not", "meshcert.cli.doctor"),
 )

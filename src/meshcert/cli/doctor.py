@@ -42,13 +42,14 @@ def _print_kernels(architecture: str) -> None:
     from meshcert.backends.cuda.compiler import all_sources, compile_source
     from meshcert.backends.cuda.passes import SHARED_BYTES, shared_bytes
     from meshcert.elements import element_type
+    from meshcert.motion.source import device_sources as step_sources
     from meshcert.proof.plan import plan
     from meshcert.quality.compiled.source import device_sources
 
     row = "{:28} {:>9} {:>13} {:>12} {:>14}".format
     rows = [
         row(f"{use.kernel}, {name}", use.registers, use.spills, use.stack, use.shared)
-        for name, source in [*all_sources(), *device_sources().items()]
+        for name, source in [*all_sources(), *device_sources().items(), *step_sources().items()]
         for use in compile_source(source, architecture)
     ]
     print(row(architecture, "registers", "spilled bytes", "stack bytes", "shared bytes"))
