@@ -258,7 +258,10 @@ def test_geometry_that_is_not_used_leaves_the_mesh_unchecked(save, more):
 
 def test_masses_and_springs_do_not(save):
     more = "*ELEMENT_MASS\n1,1,2.5\n*ELEMENT_DISCRETE\n1,1,1,2\n*ELEMENT_SEATBELT_SENSOR\n1\n"
-    assert meshcert.check(save(deck(PLAIN + more))).valid
+    more += "*ELEMENT_BEAM_ORIENTATION\n1,1,1\n0,0,1\n2,1,1,2\n0,0,1\n"
+    mesh = meshcert.read(save(deck(PLAIN + more)))
+    assert meshcert.check(mesh).valid
+    assert (mesh.blocks[1].cells.tolist(), [u.count for u in mesh.unread]) == ([[0, 1]], [1, 1, 1])
 
 
 @pytest.mark.parametrize(

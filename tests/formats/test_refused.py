@@ -22,6 +22,13 @@ def test_the_message_names_the_format_and_a_conversion(save, name, content, mess
         meshcert.read(save(content, name))
 
 
+def test_an_openfoam_case(save, tmp_path):
+    save("", "constant/polyMesh/points")
+    for path in (tmp_path, save("", "case.foam")):
+        with pytest.raises(meshcert.FormatError, match="foamToVTK"):
+            meshcert.read(path)
+
+
 def test_the_conversion_of_a_fluent_mesh_works(shared, save, tmp_path):
     """VTK's reader is the one in ParaView."""
     vtk = pytest.importorskip("vtk")

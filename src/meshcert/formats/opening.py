@@ -25,7 +25,8 @@ class Original:
         if self.unzipped is not None:
             return self.unzipped
         source = self.source
-        if not source.head.strip() and len(source.data) < 1 << 16:
+        # OpenFOAM marks a case with an empty file.
+        if not source.head.strip() and len(source.data) < 1 << 16 and source.suffix != ".foam":
             raise replace(source, format=None).error("the file is empty")
         if self.format is None:
             raise source.error(f"not a mesh in a known format ({registry.known_names()})")
@@ -54,6 +55,10 @@ class File:
             data = load(self.path)
         except (OSError, ValueError) as error:
             why = getattr(error, "strerror", None) or error
+            if os.path.isdir(os.path.join(self.path, "constant", "polyMesh")):
+                from meshcert.formats.refused import message
+
+                why = message("OpenFOAM")
             raise FormatError(f"{printable(self.name)}: cannot be read: {why}") from error
         source = Source(data, self.name, Budget(limits), self.folder)
         gzipped = source.data is not data

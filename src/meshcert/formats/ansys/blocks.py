@@ -15,6 +15,7 @@ from meshcert.formats.core.text import quote
 _DESCRIPTOR = re.compile(rb"(?:\dP)?(\d{0,2})([IEGFDA])(\d\d?)(?:\.\d+)?(?:E\d)?")
 # A block ends at -1, or at the next command.
 _END = re.compile(rb"\n[ \t]*+(?:-1[ \t,]*+(?![^\n!])|[A-Za-z/*_])")
+_STRAY = re.compile(rb"[^\n]*+\n[ \t]*+\d")
 _MOST_NODES = 100
 _DIGITS = b"0123456789"
 
@@ -52,6 +53,8 @@ def take_table(cursor: TextCursor, *, needs_end: bool = True) -> Table:
     end = _END.search(cursor.data, cursor.position - 1)
     if end is None and needs_end:
         raise source.error_at(start, "the block has no end; is the file cut short?")
+    if end and (stray := _STRAY.match(cursor.data, end.end())):
+        raise source.error_at(stray.end() - 1, "the block goes on after the line that ends it")
     start, cursor.position = cursor.position, end.start() + 1 if end else cursor.stop
     lines = Lines.of(source, cursor.data, start, cursor.position, b"!")
     return Table(lines[lines.holding(_DIGITS)], widths, sum(kind == b"I" for kind, _ in fields))

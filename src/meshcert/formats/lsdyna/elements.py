@@ -83,6 +83,11 @@ def read_elements(keyword: Keyword, builder: MeshBuilder) -> Iterator[Elements]:
             cards += 1 + (lines.nonzero(widths, 6) & ("THICKNESS" in options))
         heads = lines[_starts(lines, cards, layered="COMPOSITE" in options)]
         table = heads.integers(widths[: 4 if family == "BEAM" else 10], "an integer")
+        if family == "BEAM":
+            # A spot weld may have one node.
+            lone = table[:, 3] == 0
+            builder.add_unread("beam with one node", int(lone.sum()), 0, "it has no Jacobian")
+            table = table[~lone]
         type, nodes = {"BEAM": "line2", "TSHELL": "hex8", "SHELL": "quad8"}[family], table[:, 2:]
         if family == "SHELL":
             _as_collapsed_quads(nodes)

@@ -10,17 +10,13 @@ from meshcert.formats.core.builder import MeshBuilder
 from meshcert.formats.core.lattices import with_likelier_twins
 from meshcert.formats.core.limits import LimitError
 from meshcert.formats.core.records import rows_by_value
+from meshcert.formats.core.shapes import straighten_blank_edges
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import decode_name
 from meshcert.formats.nastran import lines, types
 from meshcert.formats.nastran.cards import Cards
 from meshcert.formats.nastran.continuations import Joiner
-from meshcert.formats.nastran.elements import (
-    Elements,
-    by_card,
-    read_elements,
-    straighten_blank_edges,
-)
+from meshcert.formats.nastran.elements import Elements, by_card, read_elements
 from meshcert.formats.nastran.grids import Grids
 from meshcert.formats.nastran.replication import Replicator
 from meshcert.formats.nastran.sections import BEGIN_BULK, MESH_CARD, sections
@@ -73,7 +69,8 @@ class _Deck:
         joiner.finish()
         for part, grids in self._grids.items():
             ids, points = grids.resolve()
-            middles = straighten_blank_edges(self._elements[part], ids, points, self._builder)
+            pieces = [(piece.type, piece.nodes) for piece in self._elements[part]]
+            middles = straighten_blank_edges(pieces, ids, points, self._builder)
             self._builder.add_nodes(ids, points, part=part)
             self._builder.add_filled_nodes(*middles, part=part)
 

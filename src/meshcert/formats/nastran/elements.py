@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshcert.arrays import Floats, Ints
+from meshcert.arrays import Ints
 from meshcert.elements import element_type
-from meshcert.formats.core.builder import MeshBuilder
 from meshcert.formats.core.lattices import larger_types
-from meshcert.formats.core.numbering import Numbering
 from meshcert.formats.core.records import rows_by_value
 from meshcert.formats.nastran.cards import BLANK, Cards
 from meshcert.formats.nastran.types import ELEMENTS, WIDENED_BY_GMSH, Card
@@ -60,32 +58,3 @@ def by_card(name: str, cards: Cards, *, by_gmsh: bool) -> Iterator[tuple[Card, C
             counts[row] = len(grids)
     for count, rows in rows_by_value(counts):
         yield Card((larger[count],), tuple(range(count))) if count else card, cards.select(rows)
-
-
-def straighten_blank_edges(
-    pieces: list[Elements], ids: Ints, points: Floats, builder: MeshBuilder
-) -> tuple[Ints, Floats]:
-    """Put a new node halfway along each edge that has none. Returns the new nodes."""
-    blanks, ends = [], []
-    for piece in pieces:
-        if not piece.nodes.all():
-            cell = element_type(piece.type).cell
-            rows, columns = np.nonzero(piece.nodes == 0)
-            corners = np.array(cell.edges)[columns - len(cell.vertices)]
-            blanks.append((piece.nodes, rows, columns))
-            ends.append(np.sort(piece.nodes[rows[:, None], corners], axis=1))
-    if not blanks or not len(ids):
-        return ids[:0], points[:0]
-    edges, edge_of = np.unique(np.concatenate(ends), axis=0, return_inverse=True)
-    first = 1 + max(int(ids.max()), *(int(piece.nodes.max()) for piece in pieces))
-    new_ids, done = first + edge_of.ravel(), 0
-    for nodes, rows, columns in blanks:
-        nodes[rows, columns] = new_ids[done : done + len(rows)]
-        done += len(rows)
-    builder.note(
-        "blank-midside-nodes",
-        f"{len(edges)} edges have no mid-side node and are straight; "
-        f"nodes were put at their middles, with ids from {first}",
-    )
-    # A missing corner gives a wrong point here, and an error when its element is built.
-    return first + np.arange(len(edges)), (points[Numbering(ids).rows(edges)] / 2).sum(axis=1)
