@@ -213,7 +213,7 @@ def test_geometry_that_is_not_used_leaves_the_mesh_unchecked(save, more):
         (archive()[:-12], "the block has no end"),
         (archive().replace("(19i9)", "(x)"), "expected a format"),
         (archive().replace("2.0000000000000E+00", "2.00000000 0000E+00"), "line 6: expected a coo"),
-        (archive() + eblock(BRICK).splitlines()[2], "line 17: the block goes on"),
+        (archive() + eblock(BRICK).splitlines()[2], "line 18: the block goes on"),
         (archive(285), "lists more than the 4 nodes"),
         (archive(nodes=[1, 2, 3, 4, 5, 6, 7, 9]), "node 9, which is missing"),
     ],

@@ -53,7 +53,7 @@ def take_table(cursor: TextCursor, *, needs_end: bool = True) -> Table:
     end = _END.search(cursor.data, cursor.position - 1)
     if end is None and needs_end:
         raise source.error_at(start, "the block has no end; is the file cut short?")
-    if end and (stray := _STRAY.match(cursor.data, end.end())):
+    if end and needs_end and (stray := _STRAY.match(cursor.data, end.end())):
         raise source.error_at(stray.end() - 1, "the block goes on after the line that ends it")
     start, cursor.position = cursor.position, end.start() + 1 if end else cursor.stop
     lines = Lines.of(source, cursor.data, start, cursor.position, b"!")
