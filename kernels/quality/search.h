@@ -57,13 +57,17 @@ MC_FN const int* halve(const int* cut, int polynomials, int size, const double* 
 #define MC_LINES(N)                                                                  \
   case N:                                                                            \
     each_line([&](auto... line) MC_LAMBDA { halve_line<N, kFirst>(line..., far); }); \
-    break;
+    break
     switch (length) {
-      MC_LINES(1)
-      MC_LINES(2)
-      MC_LINES(3) MC_LINES(4) MC_LINES(5) MC_LINES(6) MC_LINES(7) default
-          : each_line([&](auto... line)
-                          MC_LAMBDA { halve_long_line<kFirst>(length, line..., far); });
+      MC_LINES(1);
+      MC_LINES(2);
+      MC_LINES(3);
+      MC_LINES(4);
+      MC_LINES(5);
+      MC_LINES(6);
+      MC_LINES(7);
+      default:
+        each_line([&](auto... line) MC_LAMBDA { halve_long_line<kFirst>(length, line..., far); });
     }
 #undef MC_LINES
     cut += 2 * length * count;

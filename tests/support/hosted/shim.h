@@ -40,7 +40,11 @@ struct Block {
 
   // Shared memory starts as rubbish on a device too.
   Block(unsigned index, unsigned size, unsigned grid, size_t bytes)
-      : index(index), size(size), grid(grid), shared((bytes + 7) / 8, std::bit_cast<double>(-1LL)), barrier(size) {}
+      : index(index),
+        size(size),
+        grid(grid),
+        shared((bytes + 7) / 8, std::bit_cast<double>(-1LL)),
+        barrier(size) {}
 };
 
 struct Thread {
