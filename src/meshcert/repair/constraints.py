@@ -56,7 +56,7 @@ class Constraints:
         for source, block in enumerate(work.mesh.blocks):
             if source in work.sources:
                 continue
-            if block.role in (None, "surface") and block.dimension < work.dimension:
+            if block.role in (None, "surface", "line") and block.dimension < work.dimension:
                 self._embedded[block.cells] = True
                 self.markers.append(block)
             else:

@@ -151,7 +151,8 @@ def _holders(constraints: Constraints, elements: Ints) -> list[tuple[str, ...]]:
 
 def _advice(remaining: Sequence[Remaining], works: Sequence[Workspace], plan: Plan) -> list[Note]:
     notes, options = [], plan.options
-    mendable = {s for work in works if plan.slides or not work.in_space for s in work.sources}
+    skin_moves = plan.slides or options.boundary_tolerance
+    mendable = {s for work in works if skin_moves or not work.in_space for s in work.sources}
     if count := sum(one.block not in mendable for one in remaining):
         message = (
             f"{count} lines or surface elements in space are not valid. Moving their nodes would "
