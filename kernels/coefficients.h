@@ -144,9 +144,9 @@ template <int C, class V>
 MC_FN V trusted(const Plan& plan, V error, const V (&sizes)[C], V total) {
   const V largest = plan.gain() * greater(greater(sizes[0], sizes[1]), sizes[C - 1]);
   const V never = V{} + infinity();
-  return (largest > kSmallest) & (largest < kLargest) & (magnitude(total) + error < never)
-             ? error + kUnderflow
-             : never;
+  const auto usable =
+      (largest > kSmallest) & (largest < kLargest) & (magnitude(total) + error < never);
+  return usable ? error + kUnderflow : never;
 }
 
 // The error bound of a planar or solid element.

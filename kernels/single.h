@@ -10,9 +10,8 @@ MC_FN V single_error(const Plan& plan, const V (&sizes)[C], V total) {
   MC_UNROLL for (int c = 0; c < C; ++c) error *= plan.single_gain() * sizes[c];
   const V largest = plan.single_gain() * greater(greater(sizes[0], sizes[1]), sizes[C - 1]);
   const V never = V{} + float(infinity()), span = largest + 1.0f;
-  return (largest < float(kSingleLargest)) & (magnitude(total) < never)
-             ? error + span * span * float(kSingleUnderflow)
-             : never;
+  const auto usable = (largest < float(kSingleLargest)) & (magnitude(total) < never);
+  return usable ? error + span * span * float(kSingleUnderflow) : never;
 }
 
 // Takes the nodes in work.node. P is as for `expand`.
