@@ -48,8 +48,9 @@ MC_FN void cross_products(Products table, const V* gradient, V* out, Team team) 
   }
 }
 
-template <int LA, int LB, class V, class Team>
-MC_FN void dot_products(Products table, const V* area, const V* gradient, V* out, Team team) {
+template <int LA, int LB, class V, class T, class Team>
+MC_FN void dot_products(Products table, const V* area, const V* gradient, const T* unfold, V* out,
+                        Team team) {
   // Short rows keep several sums, so that the additions do not wait on each other.
   constexpr int kLength = LA + LB - 1, kSums = LB == 1 ? 3 : LB == 2 ? 2 : 1;
   MC_EACH(row, table.count) {
@@ -65,7 +66,7 @@ MC_FN void dot_products(Products table, const V* area, const V* gradient, V* out
     }
     MC_UNROLL for (int i = 0; i < kLength; ++i) {
       MC_UNROLL for (int k = 1; k < kSums; ++k) sum[i][0] += sum[i][k];
-      out[row * kLength + i] = sum[i][0];
+      out[row * kLength + i] = sum[i][0] * unfold[row * kLength + i];
     }
   }
 }
@@ -76,6 +77,7 @@ template <int C, int P, bool kAbsolute, class V, class Team>
 MC_FN void multiply(const Plan& plan, Work<C, V> work, const V* direction, Team team) {
   constexpr int kCross = 2 * P + 1, kAxial = P ? P : 1;
   const int count = plan.coefficients();
+  const auto* unfold = table_for<V>(plan.unfold(), plan.single_unfold());
   if (plan.dimension() > 1) {
     const Products table = {plan.areas() / kCross, P ? plan.row_cross_start() : plan.cross_start(),
                             P ? plan.row_cross_pairs() : plan.cross_pairs()};
@@ -87,17 +89,17 @@ MC_FN void multiply(const Plan& plan, Work<C, V> work, const V* direction, Team 
     const Products table = {count / (kCross + kAxial - 1),
                             P ? plan.row_dot_start() : plan.dot_start(),
                             P ? plan.row_dot_pairs() : plan.dot_pairs()};
-    dot_products<kCross, kAxial>(table, work.area, work.gradient, work.coefficient, team);
+    dot_products<kCross, kAxial>(table, work.area, work.gradient, unfold, work.coefficient, team);
   } else if (C == 3) {
     const V* a = plan.dimension() == 2 ? work.area : work.gradient;
     MC_EACH(i, count) {
       work.coefficient[i] =
-          a[3 * i] * direction[0] + a[3 * i + 1] * direction[1] + a[3 * i + 2] * direction[2];
+          (a[3 * i] * direction[0] + a[3 * i + 1] * direction[1] + a[3 * i + 2] * direction[2]) *
+          unfold[i];
     }
+  } else {
+    MC_EACH(i, count) work.coefficient[i] *= unfold[i];
   }
-  team.sync();
-  const auto* unfold = table_for<V>(plan.unfold(), plan.single_unfold());
-  MC_EACH(i, count) work.coefficient[i] *= unfold[i];
   team.sync();
 }
 

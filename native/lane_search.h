@@ -96,12 +96,12 @@ class LaneSearch {
       if (!element.searches) conclude(element);
     }
     if (low | high) {
-      // J and -J are surveyed together.
+      // J and -J are surveyed together. Where -J is not needed, J stands in for it.
       const Shape& whole = *(const Shape*)(table + cell.shape);
-      Floats* const value[2] = {spare, spare + whole.size};
+      Floats* const value[2] = {spare, spare + (high ? whole.size : 0)};
       for (int i = 0, size = whole.size; i < size; ++i) {
         const Floats scaled = narrow(coefficient[i] * scale);
-        value[0][i] = scaled, value[1][i] = -scaled;
+        value[1][i] = -scaled, value[0][i] = scaled;
       }
       const Floats levels[2] = {cutoff(least, small_gap), cutoff(most, small_gap)};
       Survey found[2];

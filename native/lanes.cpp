@@ -59,7 +59,7 @@ inline int find_least_lanes(const double* values, int size) {
 struct Rows {
   static constexpr int kStretch = 1024;
   int count = 0;
-  bool scattered = false;  // whether their points are worth fetching ahead
+  bool fetch_points = false;  // ahead of their use
   int row[kStretch + 2 * kLanes];
 
   // They are never far out of order.
@@ -144,10 +144,9 @@ MC_FN unsigned store_finished(const Job& job, const int* row, unsigned lanes,
   return lanes & ~finished;
 }
 
-// The address need not exist.
-template <int kLocality>
+// Into the second-level cache. The address need not exist.
 MC_FN void prefetch(const void* base, unsigned long long bytes) {
-  __builtin_prefetch((const void*)((unsigned long long)base + bytes), 0, kLocality);
+  __builtin_prefetch((const void*)((unsigned long long)base + bytes), 0, 2);
 }
 
 template <int C>
@@ -160,13 +159,13 @@ MC_FN bool gather(const Job& job, const Rows& rows, const int* row, unsigned lan
   const bool adjacent = is_whole_run<kLanes>(row, lanes);
   if (adjacent) {
     // The processor does not fetch the cells early enough by itself.
-    for (int n = 0; n < nodes; ++n) prefetch<3>(cell[0], 8 * (128 * nodes + n * kLanes));
+    for (int n = 0; n < nodes; ++n) prefetch(cell[0], 8 * (64 * nodes + n * kLanes));
     constexpr int kAhead = 32;
-    if (rows.scattered && row[kLanes - 1] + kAhead < job.count) {
+    if (rows.fetch_points && row[kLanes - 1] + kAhead < job.count) {
       const Index* later = cell[0] + kAhead * nodes;
       for (int n = 0; n < nodes; ++n) {
         MC_UNROLL for (int i = 0; i < kLanes; ++i)
-            prefetch<2>(job.points, later[n * kLanes + i] * (8ull * job.point_stride));
+            prefetch(job.points, later[n * kLanes + i] * (8ull * job.point_stride));
       }
     }
   }
@@ -363,7 +362,8 @@ MC_FN void run(const Plan& plan, const Job& job, double* memory) {
   LaneSearch search(plan, job, memory + kLanes * (plan.work_size() + scratch), hard);
   for (int first = 0; first < job.count && !job.counters[kMissing]; first += Rows::kStretch) {
     rows.count = lesser(Rows::kStretch, int(job.count - first));
-    rows.scattered = is_scattered(job, first, plan.nodes());
+    // Beside the arithmetic of a large element, fetching ahead costs nothing.
+    rows.fetch_points = plan.nodes() > 16 || is_scattered(job, first, plan.nodes());
     for (int i = 0; i < Rows::kStretch; ++i) rows.row[i] = first + i;
     if constexpr (Group::kMayBeStraight) {
       if (job.tolerance == 0 && plan.offsets()) straight_pass<Group>(plan, job, rows, memory);

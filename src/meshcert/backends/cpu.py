@@ -27,8 +27,8 @@ from meshcert.proof.unroll import HOST_UNROLLED_TYPES
 
 _WIDEST_LANES = 8
 # A slice has about this many coefficients: some milliseconds of work.
-_SLICE_COEFFICIENTS = 1 << 21
-_LONGEST_SLICE = 1 << 17
+_SLICE_COEFFICIENTS = 1 << 22
+_LONGEST_SLICE = 1 << 18
 _SLICES_A_THREAD = 16
 
 _Result = TypeVar("_Result")
@@ -58,7 +58,7 @@ class CpuBackend:
         count, threads = len(batch.cells), batch.threads or usable_cores()
         step = min(_SLICE_COEFFICIENTS // tables.coefficients, _LONGEST_SLICE)
         if threads > 1:
-            step = min(step, max(count // (threads * _SLICES_A_THREAD), step // 16))
+            step = min(step, max(count // (threads * _SLICES_A_THREAD), step // 32))
         step = -(-step // _WIDEST_LANES) * _WIDEST_LANES
         verdicts = Verdicts.allocate(count, batch.bounds)
         unused = np.empty(0)
@@ -80,14 +80,16 @@ class CpuBackend:
             if counters[Counter.missing]:
                 raise missing_point_error()
             found = own.findings[: counters[Counter.findings]]
-            if (np.diff(found["row"]) < 0).any():
-                found = found[np.argsort(found["row"], kind="stable")]
+            if len(found) > 1:
+                found = found.take(found["row"].argsort(kind="stable"))
             return kept_findings(batch, found, start), int(counters[Counter.loose])
 
         results = share(
             run_slice, range(0, count, step), threads, lambda at: advance(min(step, count - at))
         )
-        verdicts.findings = np.concatenate([verdicts.findings, *(found for found, _ in results)])
+        # As bytes, since NumPy would match the fields of each part anew.
+        parts = [verdicts.findings, *(found for found, _ in results)]
+        verdicts.findings = np.concatenate([part.view(np.uint8) for part in parts]).view(FINDING)
         verdicts.loose = sum(loose for _, loose in results)
         return verdicts
 

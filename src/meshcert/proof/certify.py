@@ -25,8 +25,8 @@ def certify(backend: Backend, batch: Batch, advance: Advance = no_progress) -> V
             raise BackendError("the progress function changed the floating-point mode")
 
     verdicts = backend.run(batch, advance_in_mode)
-    rows = np.flatnonzero(verdicts.status == UNSETTLED)
-    if len(rows):
+    if verdicts.status.max(initial=0) == UNSETTLED:
+        rows = np.flatnonzero(verdicts.status == UNSETTLED)
         settled = Verdicts.allocate(len(rows), batch.bounds)
         for start in range(0, len(rows), _ELEMENTS_AT_ONCE):
             part = np.arange(start, min(start + _ELEMENTS_AT_ONCE, len(rows)))
