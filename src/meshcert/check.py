@@ -1,17 +1,19 @@
 """The main job: a proven verdict for every element of a mesh."""
 
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from meshcert.arrays import Floats
 from meshcert.backends import Backend, backend_for_call, backend_notes
 from meshcert.device import HostDict, Result, as_given, one_call
 from meshcert.elements.catalogue import NodeBasis, Serendipity
-from meshcert.errors import MeshError
+from meshcert.errors import MeshError, OptionError
 from meshcert.formats import MeshLike, as_mesh
 from meshcert.mesh import Block, Mesh, Note, checked_blocks, with_basis
 from meshcert.options import CheckOptions, Where
@@ -26,6 +28,8 @@ from meshcert.report.summary import gate, summarise
 from meshcert.report.verdicts import Checked, Judge
 
 if TYPE_CHECKING:
+    from meshcert.formats.fields import Frame
+    from meshcert.report.deformed import Undeformed
     from meshcert.topology import Fault
 
 Progress = Callable[[int, int], None]
@@ -47,6 +51,8 @@ def check(
     orientation: Orientation = "auto",
     accept_degenerate: bool = False,
     topology: bool = False,
+    displacement: ArrayLike | str | None = None,
+    time: float | None = None,
     cluster: str | None = None,
     progress: Progress | None = None,
 ) -> Report:
@@ -65,12 +71,21 @@ def check(
         winding throughout; "mixed", either winding, element by element, if no neighbours fold.
     accept_degenerate: collapsed and quarter-point elements do not make `report.valid` false.
     topology: also look for faults of conformity between elements.
+    displacement: check the mesh as moved by an (n, dimension) array, or by the nodal field of
+        that name at each of its time steps. J keeps the sign that it had before the move.
+    time: the time of the one step of that field to check.
     cluster: the address of a Dask scheduler, whose workers each resolve `backend`.
     progress: called with (elements done, elements in all); an exception from it ends the check.
     """
-    options, where = CheckOptions.of(locals()), Where.of(locals())
+    field = displacement if isinstance(displacement, str) else None
+    options, where = CheckOptions.of(locals() | {"displacement": field}), Where.of(locals())
     with default_float_mode(), _opened(backend, cluster) as engine:
-        return run_check(as_mesh(mesh), options, engine, where.threads, progress)
+        if displacement is None:
+            return run_check(as_mesh(mesh), options, engine, where.threads, progress)
+        from meshcert.formats.fields.opening import frames_of
+
+        frames = frames_of(mesh, displacement, options.time)
+        return run_series(frames, options, engine, where.threads, progress)
 
 
 def _opened(backend: str, cluster: str | None) -> AbstractContextManager[Backend]:
@@ -90,7 +105,51 @@ def run_check(
     progress: Progress | None = None,
 ) -> Report:
     """`check`, for callers that hold its options as one value."""
-    started, mesh = time.perf_counter(), with_basis(mesh, options.basis)
+    if options.displacement is not None:
+        raise OptionError(f"a Mesh holds no fields, so none is named {options.displacement!r}")
+    return _report(with_basis(mesh, options.basis), options, backend, threads, progress)[0]
+
+
+@default_float_mode()
+def run_series(
+    frames: Sequence["Frame"],
+    options: CheckOptions,
+    backend: Backend,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Report:
+    """`run_check` for each time step of a displacement."""
+    from meshcert.report.deformed import Undeformed, displaced
+    from meshcert.report.series import over_time, time_step
+
+    signs_alone = replace(
+        options, bounds=False, measures=(), fail_below=(), max_defects=0, topology=False
+    )
+    last: dict[Mesh, Undeformed] = {}
+
+    @one_call
+    def check_step(mesh: Mesh, displacement: Any, own: Progress | None) -> Report:
+        if mesh not in last:
+            last.clear()
+            start = with_basis(mesh, options.basis)
+            _, checked = _report(start, signs_alone, backend, threads, None)
+            last[mesh] = Undeformed(start, {one.block: one for one in checked})
+        moved = displaced(last[mesh].mesh, displacement)
+        report, checked = _report(moved, options, backend, threads, own, last[mesh])
+        return replace(report, steps=(time_step(report, checked),))
+
+    return over_time(frames, check_step, progress)
+
+
+def _report(
+    mesh: Mesh,
+    options: CheckOptions,
+    backend: Backend,
+    threads: int | None,
+    progress: Progress | None,
+    before: "Undeformed | None" = None,
+) -> tuple[Report, list[Checked]]:
+    started = perf_counter()
     blocks, skipped, unchecked, notes = _select(mesh, options)
     total, done = sum(map(len, blocks)), 0
 
@@ -105,6 +164,10 @@ def run_check(
         total += count
 
     judge = Judge(mesh, options, backend, threads, advance, expect)
+    if before is not None:
+        from meshcert.report.deformed import DeformedJudge
+
+        judge = DeformedJudge(**vars(judge), before=before, notes=notes)
     checked = [
         one for own in families(mesh, blocks, options.orientation) for one in judge.judge(own)
     ]
@@ -117,7 +180,7 @@ def run_check(
     # The report holds the batches until its defects are described, but needs no device's copy.
     judge.uploads.clear()
     results = tuple(_block_report(mesh, one) for one in checked)
-    return Report(
+    report = Report(
         valid=summary.valid + summary.accepted == summary.elements and not unchecked,
         backend=backend.name,
         summary=summary,
@@ -127,9 +190,10 @@ def run_check(
         serendipity=options.serendipity,
         gates=tuple(gate(checked, *t, options.max_defects) for t in options.thresholds.items()),
         topology=_topology(mesh, results, options),
-        seconds=time.perf_counter() - started,
+        seconds=perf_counter() - started,
         mesh=mesh,
     )
+    return report, checked
 
 
 def _measures(

@@ -122,6 +122,12 @@ def threshold_words(name: str, given: Any) -> tuple[str, ...]:
     return tuple(f"{measure}={value!r}" for measure, value in parse_thresholds(given).items())
 
 
+def _field_name(name: str, value: object) -> str:
+    if not (isinstance(value, str) and value):
+        raise OptionError(f"{name} must be the name of a nodal field, not {value!r}")
+    return value
+
+
 def _measure(name: str) -> str:
     if name not in MEASURES:
         raise OptionError(f"unknown measure {name!r}; the measures are: {', '.join(MEASURES)}")
@@ -190,11 +196,25 @@ class CheckOptions(Options):
     )
     accept_degenerate: bool = option(False, "accept collapsed and quarter-point elements")
     topology: bool = option(False, "also look for faults between elements")
+    displacement: str | None = option(
+        None,
+        "check the mesh as this nodal field of the file moves it, at each time step",
+        optional(_field_name),
+        metavar="FIELD",
+    )
+    time: float | None = option(
+        None,
+        "with a displacement: the time of the one step to check",
+        optional(real("a finite number", lambda _: True)),
+        metavar="T",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.needed_measures and not self.bounds:
             raise OptionError("measures need bounds: leave out one or the other")
+        if self.time is not None and self.displacement is None:
+            raise OptionError("time picks a step of a field: name that field as the displacement")
 
     @property
     def thresholds(self) -> dict[str, float]:

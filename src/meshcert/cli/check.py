@@ -16,6 +16,7 @@ from meshcert.cli.terminal import explain, say, warn, write
 from meshcert.errors import MeshcertError, OptionError
 from meshcert.export import FORMATS, require_writable, write_report
 from meshcert.formats import read
+from meshcert.mesh import Mesh
 from meshcert.options import CheckOptions, Where
 from meshcert.report import Report
 from meshcert.report.json import document
@@ -78,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
             gap = True
         if args.output:
             if report.mesh is None and args.output.suffix.lower() != ".json":
-                report = replace(report, mesh=read(name))
+                report = replace(report, mesh=_mesh_of(name, report, options))
             title = as_text(os.path.basename(name))
             with plain_warnings():
                 write_report(args.output, report, only_invalid=args.only_invalid, name=title)
@@ -94,6 +95,18 @@ def _require_output(args: argparse.Namespace) -> None:
         require_writable(args.output)
         if len(args.files) > 1:
             raise OptionError("-o takes the report of one file; for several, redirect --json")
+
+
+def _mesh_of(name: str, report: Report, options: dict[str, Any]) -> Mesh:
+    """The mesh that a server's report is of."""
+    if not report.steps:
+        return read(name)
+    from meshcert.formats.fields.opening import frames_of
+    from meshcert.report.deformed import displaced
+
+    frames = frames_of(name, options["displacement"], options["time"])
+    shown = next(frame for frame, step in zip(frames, report.steps, strict=True) if step.shown)
+    return displaced(*shown.load())
 
 
 def _check(name: str, client: "Client | None", options: dict[str, Any]) -> Report:

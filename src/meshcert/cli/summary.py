@@ -9,7 +9,8 @@ from meshcert.cli.advice import next_steps
 from meshcert.cli.terminal import can_show, printable
 from meshcert.proof.status import Status
 from meshcert.report import Defect, Report
-from meshcert.report.text import tally
+from meshcert.report.model import TimeStep
+from meshcert.report.text import first_failure, moment, tally
 
 _BAR = 36
 _GROUPS_SHOWN = 10
@@ -20,6 +21,7 @@ _RATIO_EDGES = np.arange(1, 10) / 10
 def summary_lines(name: str, report: Report, worst: int) -> list[str]:
     """The summary, listing at most `worst` elements."""
     sections = (
+        _steps(report),
         _counts(report),
         _groups(report),
         _notes(report),
@@ -29,7 +31,7 @@ def summary_lines(name: str, report: Report, worst: int) -> list[str]:
         _topology(report),
         _measures(report),
         _histogram(report),
-        [f"next: {step}" for step in next_steps(name, report)],
+        [f"next: {step}" for step in _advice(name, report)],
     )
     lines = [f"{name}: {_verdict(report)} ({report.backend} back end, {report.seconds:.2g} s)"]
     for section in filter(None, sections):
@@ -44,10 +46,57 @@ def table(rows: Sequence[Sequence[str]], alignment: str) -> list[str]:
     return ["  ".join(map("{:{}{}}".format, row, alignment, widths)).rstrip() for row in cells]
 
 
+def _advice(name: str, report: Report) -> list[str]:
+    """What mends a mesh does not mend a run."""
+    if not report.steps:
+        return next_steps(name, report)
+    if all(step.passed or step.problem for step in report.steps):
+        return []
+    return [
+        "Check without `--displacement` whether the mesh began so. If not, take smaller steps, "
+        "or remesh before this one."
+    ]
+
+
+def _steps(report: Report) -> list[str]:
+    if len(report.steps) < 2:
+        return []
+    rows = [["step", "time", "worst ratio", "element", "invalid", ""]]
+    for number, step in enumerate(report.steps, 1):
+        outcome = "" if step.passed else "FAILED" if step.valid else "NOT VALID"
+        figures = [_number(step.jacobian_ratio, 3), _element(step), f"{step.invalid:,}"]
+        if step.problem:
+            outcome, figures = "NOT CHECKED", ["-"] * 3
+        rows.append([str(number), _number(step.time, 7), *figures, outcome])
+    lines = table(rows, ">>>>><")
+    failed = [step for step in report.steps if not step.passed]
+    for step in failed[:1]:
+        element = f", element {_element(step)}" * (step.invalid > 0)
+        count = f"{len(failed):,} of {len(report.steps):,} steps fail"
+        lines.append(f"first to fail: {moment(report.steps, step)}{element} ({count})")
+    return lines
+
+
+def _element(step: TimeStep) -> str:
+    if step.element is None:
+        return "-"
+    return f"{step.part}.{step.element}" if step.part else str(step.element)
+
+
 def _verdict(report: Report) -> str:
+    verdict, steps = _of_one_mesh(report), report.steps
+    if len(steps) > 1 and report.passed:
+        return f"{verdict} at all {len(steps):,} time steps"
+    if step := first_failure(report):
+        verdict = "NOT VALID, not checked" if step.problem else verdict
+        return f"{verdict} at {moment(steps, step)}"
+    return verdict
+
+
+def _of_one_mesh(report: Report) -> str:
     counts = report.summary
     _, elements, faults = tally(report)
-    if report.valid:
+    if not faults:
         proven = f"{elements} proven"
         if counts.accepted:
             proven = f"{counts.valid:,} of {elements} proven and {counts.accepted:,} accepted"

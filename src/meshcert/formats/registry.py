@@ -55,6 +55,7 @@ FORMATS = (
     Format("gmsh", (".msh", ".msh1", ".msh2", ".msh4"), "gmsh", written=True, patched=True),
     Format("vtk", (".vtk",), "vtk.legacy"),
     Format("vtm", (".vtm", ".vtmb", ".vtpc", ".vtpd"), "vtk.vtm"),
+    Format("pvd", (".pvd",), "vtk.pvd"),
     Format("vtu", (".vtu", ".pvtu", ".vtp", ".pvtp", ".vts", ".pvts"), "vtk.vtu", written=True),
     Format("medit", (".mesh", ".meshb"), "medit", written=True),
     Format("mfem", (".mesh",), "mfem"),

@@ -9,7 +9,7 @@ from meshcert.arrays import Floats
 from meshcert.errors import FormatError
 from meshcert.mesh import Note
 from meshcert.proof.status import Status
-from meshcert.report.model import BlockReport, Defect, Gate, Report, Summary, Witness
+from meshcert.report.model import BlockReport, Defect, Gate, Report, Summary, TimeStep, Witness
 from meshcert.report.statistics import Statistics
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def document(report: Report, *, blocks: bool = True) -> dict[str, Any]:
         "notes": [asdict(note) for note in report.notes],
         "gates": [asdict(gate) for gate in report.gates],
         "topology": None if report.topology is None else list(map(asdict, report.topology)),
+        "steps": [asdict(step) for step in report.steps],
     }
 
 
@@ -73,6 +74,7 @@ def _from_document(data: dict[str, Any]) -> Report:
         serendipity=data["serendipity"],
         gates=tuple(_known_fields(Gate, gate) for gate in data["gates"]),
         topology=None if data["topology"] is None else _faults(data["topology"]),
+        steps=tuple(_known_fields(TimeStep, step) for step in data.get("steps", ())),
     )
 
 

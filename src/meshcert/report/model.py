@@ -120,6 +120,27 @@ class Summary:
     h: float | None = None
 
 
+@dataclass(frozen=True)
+class TimeStep:
+    """What a check found of a displaced mesh at one time, which is None if it has none.
+
+    invalid: how many elements are invalid or undetermined.
+    jacobian_ratio, element, part: the worst element. Without bounds, the first that fails.
+    problem: why the step could not be checked.
+    shown: the rest of the report is of this step.
+    """
+
+    time: float | None
+    valid: bool
+    passed: bool
+    invalid: int = 0
+    jacobian_ratio: float | None = None
+    element: int | None = None
+    part: str | None = None
+    problem: str | None = None
+    shown: bool = False
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
     """The result of `check`.
@@ -127,6 +148,7 @@ class Report:
     serendipity: which definition of the reduced simplices was used.
     topology: the faults of conformity, or None if they were not looked for.
     mesh: the mesh that was checked; JSON does not carry it.
+    steps: with a displacement, each time step. `valid` and `passed` then speak for them all.
     """
 
     valid: bool
@@ -140,6 +162,7 @@ class Report:
     gates: tuple[Gate, ...] = ()
     topology: "tuple[Fault, ...] | None" = None
     mesh: Mesh | None = None
+    steps: tuple[TimeStep, ...] = ()
 
     @property
     def passed(self) -> bool:

@@ -4,12 +4,12 @@ import mmap
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.errors import OptionError
+from meshcert.errors import FormatError, OptionError
 from meshcert.formats.core.numbering import Numbering
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import Data, quote
@@ -33,6 +33,15 @@ class Frame:
 
 class NoFieldError(OptionError):
     """There is no nodal field of that name."""
+
+
+def unreadable(time: float | None, error: FormatError) -> Frame:
+    """A step that the file begins and does not finish."""
+
+    def load() -> NoReturn:
+        raise error
+
+    return Frame(time, load)
 
 
 def components(source: Source, field: str, names: Collection[str]) -> list[str]:

@@ -48,7 +48,7 @@ def _parts(source: Source, parent: Element, path: tuple[str, ...]) -> Iterator[t
         if element.tag == "DataAssembly":
             continue
         if element.get("file"):
-            yield from _block(source.open(element.get("file")), inner)
+            yield from block(source.open(element.get("file")), inner)
         elif element.tag == "DataSet" and element.children:
             why = f"expected the data set {quote(inner[-1])} to name its file"
             raise source.error(why, line=element.line)
@@ -56,7 +56,7 @@ def _parts(source: Source, parent: Element, path: tuple[str, ...]) -> Iterator[t
             yield from _parts(source, element, inner)
 
 
-def _block(source: Source, path: tuple[str, ...]) -> Iterator[tuple[str, Mesh]]:
+def block(source: Source, path: tuple[str, ...]) -> Iterator[tuple[str, Mesh]]:
     kind = _kind(source)
     if _COMPOSITE.fullmatch(kind):
         yield from _file_parts(source, path)

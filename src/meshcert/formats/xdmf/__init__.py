@@ -50,19 +50,23 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Mesh:
-    document = Document(source)
-    root = Node(document.top.children[0], document)
-    if root.element.tag != "Xdmf":
-        raise root.error(f"expected the element Xdmf, found {quote(root.element.tag)}")
-    reader = _Reader(source)
-    for grid in _uniform_grids(root):
+    reader = Reader(source)
+    for grid in uniform_grids(root_node(source).children("Domain")):
         reader.add(grid)
     return reader.finish()
 
 
-def _uniform_grids(root: Node) -> Iterator[Node]:
+def root_node(source: Source) -> Node:
+    document = Document(source)
+    root = Node(document.top.children[0], document)
+    if root.element.tag != "Xdmf":
+        raise root.error(f"expected the element Xdmf, found {quote(root.element.tag)}")
+    return root
+
+
+def uniform_grids(holders: list[Node]) -> Iterator[Node]:
     """Each once, however many collections hold it."""
-    waiting, seen = root.children("Domain")[::-1], set()
+    waiting, seen = holders[::-1], set()
     while waiting:
         if (node := waiting.pop()) in seen:
             continue
@@ -76,13 +80,13 @@ def _uniform_grids(root: Node) -> Iterator[Node]:
             yield node
 
 
-class _Reader:
+class Reader:
     def __init__(self, source: Source) -> None:
         self._source, self._builder, self._arrays = source, MeshBuilder(source), Arrays()
         self._parts: dict[object, _Part] = {}
         self._names: set[str] = set()
 
-    def add(self, grid: Node) -> None:
+    def add(self, grid: Node) -> _Part:
         geometry, topology = grid.child("Geometry"), grid.child("Topology")
         for tag in ("Geometry", "Topology"):
             if further := len({self._identity(node) for node in grid.children(tag)}) - 1:
@@ -98,6 +102,7 @@ class _Reader:
         if key not in part.ids_by_topology:
             part.ids_by_topology[key] = self._add_cells(part, topology)
         self._add_groups(part, grid, key)
+        return part
 
     def _identity(self, node: Node) -> tuple[object, ...]:
         items = [id(self._arrays.get(item)) for item in node.children("DataItem")]

@@ -30,11 +30,7 @@ class Arrays:
         self._by_content: dict[object, Array] = {}
 
     def get(self, item: Node, depth: int = 0) -> Array:
-        # Each time step names the same heavy data again, in an item of its own.
-        heavy = item.get("Format").lower() not in ("", "xml") and not item.element.children
-        name = (
-            (item.document, item.element.text, *item.element.attributes.items()) if heavy else item
-        )
+        name = item_name(item)
         if name not in self._by_item:
             if depth > item.source.limits.include_depth:
                 raise item.error("DataItems are nested too deep; does one refer to itself?")
@@ -138,6 +134,13 @@ class Arrays:
             f"cannot evaluate the Function {quote(text)}: expected JOIN, or one +, - or *, "
             "of arrays of one size"
         )
+
+
+def item_name(item: Node) -> object:
+    """Each time step names the same heavy data again, in an item of its own."""
+    if item.get("Format").lower() in ("", "xml") or item.element.children:
+        return item
+    return (item.document, item.element.text, *item.element.attributes.items())
 
 
 def number_kind(item: Node) -> str:

@@ -28,6 +28,12 @@ class Document:
             self._files[reference] = self.source.open(reference)
         return self._files[reference]
 
+    def close_files(self) -> None:
+        """Let go of the heavy data, which a long series has too much of to hold."""
+        self._files.clear()
+        for document in self._documents.values():
+            document.close_files()
+
     def neighbour(self, reference: str) -> "Document":
         if reference and reference not in self._documents:
             self._documents[reference] = Document(self.file(reference))

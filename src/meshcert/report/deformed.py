@@ -1,0 +1,155 @@
+"""A mesh that a displacement has moved, with each element's J signed as it was before."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from meshcert.arrays import Floats
+from meshcert.device import on_device
+from meshcert.elements import jacobian
+from meshcert.errors import MeshError
+from meshcert.mesh import PLANAR_NOISE, Block, Mesh, Note, checked_blocks, used_points
+from meshcert.orientation import Family
+from meshcert.proof.float_mode import default_float_mode
+from meshcert.proof.status import Status
+from meshcert.report.verdicts import Checked, Judge, _centre, _condemn, _sound
+
+
+@default_float_mode()
+def displaced(mesh: Mesh, displacement: Any) -> Mesh:
+    """Each coordinate is x + d, rounded once to the nearest double."""
+    points, moves = mesh.points, displacement_array(mesh, displacement)
+    if moves.shape[1] > points.shape[1] and not moves[:, 2].any():
+        moves = moves[:, :2]
+    width = max(points.shape[1], moves.shape[1])
+    moved = np.pad(points, ((0, 0), (0, width - points.shape[1])))
+    with np.errstate(over="ignore"):
+        moved[:, : moves.shape[1]] += moves
+    return mesh.replace(points=moved)
+
+
+def displacement_array(mesh: Mesh, displacement: Any) -> Floats:
+    """Finite doubles. A node that no checked element uses needs no value."""
+    resident = on_device(displacement, np.float64, "the displacement")
+    try:
+        moves = np.ma.asarray(displacement if resident is None else resident.host)
+        if moves.dtype.kind not in "fiu":
+            raise TypeError(moves.dtype)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise MeshError("the displacement must be an array of numbers, or a name") from error
+    count, least = len(mesh.points), max(mesh.dimension, 1)
+    if moves.ndim != 2 or len(moves) != count or not least <= moves.shape[1] <= 3:
+        shapes = " or ".join(f"({count}, {width})" for width in range(least, 4))
+        raise MeshError(f"the displacement must have shape {shapes}, not {moves.shape}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        values: Floats = np.ma.filled(moves.astype(np.float64), np.nan)
+    if (lacking := ~np.isfinite(values).all(axis=1)).any():
+        if len(rows := np.flatnonzero(lacking & used_points(mesh, checked_blocks(mesh)))):
+            first = (
+                f"point {rows[0]}" if mesh.node_ids is None else f"node {mesh.node_ids[rows[0]]}"
+            )
+            others = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+            raise MeshError(f"the displacement is missing or not finite at {first}{others}")
+        values[lacking] = 0
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Undeformed:
+    """A mesh before it moved, and what a check made of each block."""
+
+    mesh: Mesh
+    checked: Mapping[Block, Checked]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DeformedJudge(Judge):
+    """A winding that was allowed before the move is the only one allowed after it."""
+
+    before: Undeformed
+    notes: list[Note]
+
+    def judge(self, family: Family) -> list[Checked]:
+        was = self.before.checked[family.blocks[0]].family
+        if was.dimension == 3 or (was.axes is not None and self._stays_in_its_plane(was)):
+            checked = super().judge(was)
+            for one in checked:
+                inverted = (one.verdicts.status == Status.inverted) & self._was_sound(one)
+                for rows in one.condemned.values():
+                    inverted[rows] = False
+                if inverted.any():
+                    one.condemned["inside-out"] = np.flatnonzero(inverted)
+            return checked
+        if was.axes is not None:
+            self.notes.append(Note("left-plane", _LEFT_PLANE))
+        # A surface in space has no inside, and may come to lie flat with either side up.
+        demand = "any" if family.demand == "positive" else family.demand
+        checked = super().judge(replace(family, demand=demand))
+        if family.dimension == 1:
+            self._condemn_reversed_lines(checked)
+        return checked
+
+    def _was_sound(self, one: Checked) -> Any:
+        return _sound(self.before.checked[one.block])
+
+    def _wound(self, family: Family, checked: list[Checked], points: Floats) -> list[Checked]:
+        earlier = [self.before.checked[block] for block in family.blocks]
+        if earlier[0].family is not family:
+            return super()._wound(family, checked, points)
+        kept = list(checked)
+        for at, was in enumerate(earlier):
+            if was.reversed is not None:
+                self.expect(len(was.block))
+                kept[at] = self._prove(family, was.block, points, was.reversed)
+        # What was invalid had no sure sign. Unless more is lost, its neighbours now give it one.
+        unsure = family.demand == "mixed" and not all(_sound(was).all() for was in earlier)
+        if unsure and all(_sound(one)[self._was_sound(one)].all() for one in kept):
+            return super()._wound(family, checked, points)
+        return kept
+
+    def _stays_in_its_plane(self, was: Family) -> bool:
+        """Or in one parallel to it."""
+        assert was.axes is not None
+        if self.mesh.points.shape[1] == 2 or was.blocks[0].role in ("plane", "axisymmetric"):
+            return True
+        start, end = (_halves(mesh, was.blocks) for mesh in (self.before.mesh, self.mesh))
+        normal = np.eye(3)[3 - sum(was.axes)]
+        if was.stretch != 1:
+            normal = np.linalg.svd(start - start[0], full_matrices=False)[2][2]
+        slack = 2 * np.ptp(start @ normal) + PLANAR_NOISE * np.ptp(end, axis=0).max()
+        return bool(np.ptp(end @ normal) <= slack)
+
+    def _condemn_reversed_lines(self, checked: list[Checked]) -> None:
+        """A mesh of one dimension, which lies along one axis before and after."""
+        blocks = [one.block for one in checked]
+        extent = sum(
+            np.ptp(_halves(mesh, blocks), axis=0) for mesh in (self.before.mesh, self.mesh)
+        )
+        if np.count_nonzero(extent) != 1:
+            return
+        for one in checked:
+            start, end = (
+                np.diff(mesh.points[one.block.cells[:, :2], np.argmax(extent)] / 2)[:, 0] > 0
+                for mesh in (self.before.mesh, self.mesh)
+            )
+            if len(rows := np.flatnonzero((start != end) & _sound(one) & self._was_sound(one))):
+                at, j_min, j_max = _centre(one.element), one.verdicts.j_min, one.verdicts.j_max
+                if j_min is not None and j_max is not None:
+                    j_min[rows], j_max[rows] = -j_max[rows, ::-1], -j_min[rows, ::-1]
+                nodes = one.batch.points[one.batch.cells[rows]]
+                values = -np.abs(jacobian(one.element, nodes, at)[:, 0])
+                _condemn(one, "inside-out", rows, Status.inverted, np.pad(at, (0, 2)), values)
+
+
+_LEFT_PLANE = (
+    "The flat elements move out of their plane, so they were checked as a surface in space, "
+    "which may face either way."
+)
+
+
+def _halves(mesh: Mesh, blocks: Sequence[Block]) -> Floats:
+    """Half of each point in use, in three coordinates, so that no difference overflows."""
+    points = mesh.points[used_points(mesh, blocks)] / 2
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
