@@ -1,5 +1,5 @@
 // The CUDA kernels of the safe step. For an unrolled type (MC_TYPE), `sift` gives each element a
-// thread, and queues those whose first coefficients do not reach the goal. `advance` gives a warp
+// thread, and queues those whose first coefficients do not reach the goal. `march` gives a warp
 // to each element of the queue, or to every element if that is null.
 
 #define MC_STEP_ARGUMENTS                                                                      \
@@ -83,8 +83,8 @@ struct WarpElement {
 // trail, the arena, and the work memory unless that is shared. No warp takes an element after
 // `cycles` of its clock.
 extern "C" __global__ void __launch_bounds__(Warp::kSize)
-    advance(MC_STEP_ARGUMENTS, int bits, int room, Stop* stops, double* scratch,
-            Index scratch_stride, int work_is_shared, long long cycles) {
+    march(MC_STEP_ARGUMENTS, int bits, int room, Stop* stops, double* scratch,
+          Index scratch_stride, int work_is_shared, long long cycles) {
   MC_STEP_UNPACK;
   const Plan plan = step.proof();
   const Marcher team = {{}, scratch + blockIdx.x * scratch_stride};

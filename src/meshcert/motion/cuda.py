@@ -134,10 +134,10 @@ class _Run:
                 np.int64(_LAUNCH_CYCLES),
             )
             source = device_source(element.dimension, None)
-            session.launch(source, "advance", warps, WARP, arguments, shared=self._shared)
+            session.launch(source, "march", warps, WARP, arguments, shared=self._shared)
             before, taken = taken, int(_read(counters)[Counter.taken])
             if taken <= before:
-                raise BackendError(f"{session.gpu.name} did not run the kernel advance")
+                raise BackendError(f"{session.gpu.name} did not run the kernel march")
             written = stops.get()
             ledger.add_written(self._motion, first, written[written[:, 0] >= 0].tolist())
 

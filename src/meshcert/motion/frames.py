@@ -56,10 +56,9 @@ def _require_in_plane(mesh: Mesh, family: Family, points: Floats, moves: Floats)
     require_finite_displacement(moves)
     used = used_points(mesh, family.blocks)
     offsets, moves = points[used] - points[used][0], moves[used]
-    normal = np.eye(3)[across]
+    normal, width = np.eye(3)[across], np.delete(np.ptp(offsets, axis=0), across).min()
     if family.stretch != 1:
         normal = np.linalg.svd(offsets, full_matrices=False)[2][-1]
-    width = max(np.ptp(offsets, axis=0).max(), np.ptp(moves, axis=0).max())
     if not np.ptp(moves @ normal) <= PLANAR_NOISE * width:
         raise MeshError(
             f"{_TAKEN}, and the displacement takes the {family.blocks[0].type} elements out of "

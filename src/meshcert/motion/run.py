@@ -92,12 +92,14 @@ def run_step(
     if ledger.doubts:
         from meshcert.motion.exact import settle_doubts
 
-        if start is None and any(stop.time == 0 for _, stop in ledger.doubts):
+        if start is None and (not ledger.goal or any(stop.time == 0 for _, stop in ledger.doubts)):
             start = _check_start(mesh, moves, options, backend, threads)
             if not start.valid:
                 return _no_step(start)
         settle_doubts(ledger, options.tolerance)
     at_axis = start is not None and _stop_at_axis(motions, ledger)
+    # The result holds a batch until its defect is described, but needs no device's copy.
+    motions[0].batch.uploads.clear()
 
     limit, defect, notes = None, None, (*mesh.notes, *backend_notes(backend))
     if ledger.limit:

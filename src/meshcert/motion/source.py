@@ -23,7 +23,7 @@ def host_source() -> str:
 
 @cache
 def device_source(coordinates: int, unrolled: str | None) -> str:
-    """One CUDA module: `sift` for an unrolled type, or else `advance`, which serves every type."""
+    """One CUDA module: `sift` for an unrolled type, or else `march`, which serves every type."""
     text = f"{_step_source()}#define MC_COORDINATES {coordinates}\n{kernel_file('device.h')}"
     if unrolled:
         text += f"{unrolled_struct(unrolled)}#define MC_TYPE {struct_name(unrolled)}\n"
