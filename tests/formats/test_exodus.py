@@ -148,11 +148,11 @@ def test_damage(tmp_path, container):
     [
         ("SHELL4", 4, "flat", "shell"), ("TRISHELL3", 3, "flat", "shell"),
         ("QUAD4", 4, "flat", None), ("QUAD4", 4, "bent", "shell"),
-        ("BEAM2", 2, "bent", "line"), ("TETRA", 4, "bent", "solid"),
+        ("QUAD4", 4, "noisy", None), ("BEAM2", 2, "bent", "line"), ("TETRA", 4, "bent", "solid"),
     ],
 )  # fmt: skip
 def test_roles(tmp_path, type, width, space, role):
-    points = TET * [1, 1, space == "bent"]
+    points = TET * [1, 1, {"flat": 0, "noisy": 1e-16, "bent": 1}[space]]
     path = write(tmp_path / "a.e", blocks=[(type, [np.arange(width) + 1])], points=points)
     assert meshcert.read(path).blocks[0].role == role
 

@@ -141,3 +141,17 @@ def test_the_skins_of_sharp_solids_from_gmsh_are_no_fold(gmsh, tmp_path):
         gmsh.model.mesh.generate(2)
         gmsh.write(str(tmp_path / "skins.msh"))
         assert check(tmp_path / "skins.msh").valid
+
+
+@pytest.mark.parametrize("corners", [[0, 0, 1, 2], [0, 1, 1, 2], [0, 1, 2, 2], [0, 1, 2, 0]])
+def test_collapsed_quadrilaterals_fold_as_their_triangles_do(corners):
+    random, folds = np.random.default_rng(6), 0
+    for _ in range(10):
+        at, cells = lattice("tri3", *[np.linspace(0, 2, 7)] * 2)
+        at[7 * 3 + 3] += random.uniform(-0.6, 0.6, 2)
+        points = sphere(*at.T)
+        expected = {d.id for d in check(Mesh(points, {"tri3": cells})).defects}
+        report = check(Mesh(points, {"quad4": cells[:, corners]}), accept_degenerate=True)
+        assert {d.id for d in report.defects} == expected
+        folds += bool(expected)
+    assert folds > 3

@@ -11,6 +11,7 @@ from meshcert import Block, Mesh, Report, Status, check
 from meshcert.elements import element_type
 from meshcert.elements.symmetry import mirror
 from meshcert.mesh import Solver
+from meshcert.view.model import Model
 
 TYPES = ["tri3", "tri6", "quad4", "quad9", "tet4", "tet10", "hex8", "hex20", "prism6"]
 EITHER = Solver(either_winding=True)
@@ -165,3 +166,66 @@ def test_a_curved_side_that_crosses_the_axis_between_its_nodes():
     points[3, 0] = 0.3
     assert points[:, 0].min() == 0
     assert not check(Mesh(points, [Block("quad8", [range(8)], [1], role="axisymmetric")])).valid
+
+
+def rounded(points, digits):
+    return np.vectorize(lambda x: float(f"{x:.{digits}g}"))(points)
+
+
+@pytest.mark.parametrize("name", ["tri3", "tri6", "quad4"])
+@pytest.mark.parametrize("digits", [6, 7, 9])
+def test_a_flat_mesh_stays_flat_when_a_file_rounds_it(name, digits):
+    mesh = shaken_grid(name, 200, shake=0.05)
+    chosen = np.arange(len(mesh.blocks[0])) % 17 == 0
+    points = np.pad(mesh.points[:, :2], ((0, 0), (0, 1)))
+    for turn in Rotation.random(4, rng=np.random.default_rng(4)).as_matrix():
+        placed = mesh.replace(points=rounded(1e-3 * (points @ turn + [5, -3, 9]), digits))
+        assert check(placed, topology=True).passed
+        assert (status(check(renumbered(placed, chosen))) != 0).tolist() == chosen.tolist()
+
+
+def test_a_small_rib_is_not_taken_for_rounding():
+    points = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [0.5, 0.5, 1e-4], [0.4999, 0.5, 0]]
+    points = np.vstack([points, [0.5, 0.5, 0]]) + np.array([0, 0, 100])
+    assert check(Mesh(points, {"tri3": [[0, 1, 2], [1, 3, 2], [4, 5, 6]]})).valid
+
+
+@pytest.mark.parametrize("roles", [(None, None), ("plane", None), ("plane", "axisymmetric")])
+@pytest.mark.parametrize("flap", [[1, 4, 2], [1, 2, 4], [1, 2, 4, 4], [2, 2, 1, 4]])
+@pytest.mark.parametrize(("x", "folds"), [(0.5, True), (1.5, False)])
+def test_a_fold_between_blocks_of_other_types_and_roles(roles, flap, x, folds):
+    points = [[0, 0], [1, 0], [1, 1], [0, 1], [x, 0.5]]
+    blocks = [
+        Block("quad4", [range(4)], role=roles[0]),
+        Block("tri3" if len(flap) == 3 else "quad4", [flap], role=roles[1]),
+    ]
+    report = check(Mesh(points, blocks), orientation="mixed", accept_degenerate=True)
+    assert [(d.id, d.cause) for d in report.defects] == [(1, "folded")] * folds
+
+
+def test_one_winding_throughout_spans_roles():
+    points = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0]]
+    blocks = [Block("quad4", [range(4)]), Block("tri3", [[1, 2, 4]], role="plane")]
+    assert not check(Mesh(points, blocks), orientation="any").valid
+
+
+def test_a_note_on_one_of_several_families_names_it():
+    points = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
+    mesh = Mesh(points, [Block("tet4", [range(4)]), Block("tri3", [[0, 1, 3]], role="plane")])
+    (note,) = check(mesh).notes
+    assert note.message.startswith("The mesh of tri3 elements is flat")
+
+
+def test_the_viewer_turns_only_the_family_that_the_check_turned():
+    points = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
+    mesh = Mesh(points, [Block("tet4", [range(4)]), Block("tri3", [[0, 2, 1]], role="plane")])
+    model = Model(check(mesh, orientation="any"), mesh)
+    for section in model.sections:
+        at, cells = model.signed(section)
+        assert np.linalg.det(at[cells[0, 1:]] - at[cells[0, 0]]) > 0
+
+
+def test_a_flat_shell_that_faces_both_ways_gets_a_warning_from_the_topology():
+    points = [[0, 0, 2], [1, 0, 2], [1, 1, 2], [0, 1, 2]]
+    report = check(Mesh(points, [Block("tri3", [[0, 1, 2], [0, 3, 2]], shell=True)]), topology=True)
+    assert report.passed and [f.code for f in report.topology] == ["inconsistent-orientation"]

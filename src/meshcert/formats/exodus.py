@@ -12,7 +12,7 @@ from meshcert.formats.core.midpoints import gmsh_columns
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.stored import Item, node_labels
 from meshcert.formats.core.text import printable, quote
-from meshcert.mesh import Mesh, Role, Solver
+from meshcert.mesh import PLANAR_NOISE, Mesh, Role, Solver
 
 # Shape: dimension, node counts, corners, and the further nodes.
 SHAPES = {
@@ -156,7 +156,8 @@ def _add_blocks(file: _File, builder: MeshBuilder, points: Floats) -> Ints:
     ids = np.arange(1, total + 1) if ids is None else ids
     first, space = 0, points.shape[1]
     # Many programs give a plane mesh a third coordinate.
-    flat = space < 3 or bool((points[:, 2] == points[:1, 2]).all())
+    widths = np.ptp(points / 2, axis=0) if len(points) else np.zeros(space)
+    flat = space < 3 or bool(widths[2] <= PLANAR_NOISE * widths[:2].min())
     for item, count, name in zip(items, counts, file.titles("eb", "block", numbers), strict=True):
         _add_block(source, builder, item, ids[first : first + count], name, space, flat)
         first += count

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.elements import element_type
 from meshcert.mesh import Block
-from meshcert.orientation.folds import match_among, originals
+from meshcert.orientation.folds import originals
+from meshcert.spatial.adjacency import match_facets
 from meshcert.spatial.grouping import components
 
 # The largest angle of a crease, and the largest bend within a sheet.
@@ -47,29 +47,35 @@ class _Hinges:
 def folded_back(blocks: Sequence[Block], points: Floats, valid: Bools) -> Bools:
     """Which of the valid elements, counted through the blocks, are folded back."""
     folded = np.zeros(len(valid), dtype=bool)
-    original = originals(blocks)
+    cells = np.vstack([_as_quadrilaterals(block) for block in blocks])
+    original = originals([Block("quad4", cells)])
     kept = np.flatnonzero(valid & (original == np.arange(len(valid))))
     if not len(kept):
         return folded
-    # A triangle is a quadrilateral whose last two vertices are one.
-    last = [len(element_type(block.type).cell.vertices) - 1 for block in blocks]
-    cells = np.vstack([b.cells[:, [0, 1, 2, n]] for b, n in zip(blocks, last, strict=True)])[kept]
-    vertices = points[cells] / 2
+    vertices = points[cells[kept]] / 2
     vertices /= np.abs(vertices).max() or 1
-    hinges = _hinges(blocks, kept, vertices)
+    hinges = _hinges(cells[kept], vertices)
     angle = _angle(*hinges.inward)
     if (angle < _SHARP).any():
         folded[kept] = _folded_sheets(hinges, angle, vertices)
     return folded[original] & valid
 
 
-def _hinges(blocks: Sequence[Block], kept: Ints, vertices: Floats) -> _Hinges:
-    match = match_among(blocks, kept)
-    facets = match.pairs.T.ravel()
-    block, _, start = match.locate(facets)
-    sides = np.array([len(element_type(b.type).cell.vertices) for b in match.blocks])[block]
-    element = match.elements(facets)
-    start, end = 4 * element + start, 4 * element + (start + 1) % sides
+def _as_quadrilaterals(block: Block) -> Ints:
+    """A triangle, be it a collapsed quadrilateral, is one whose last two vertices are the same."""
+    cells = block.cells[:, [0, 1, 2, len(block.element().cell.vertices) - 1]]
+    for corner, others in ((0, [0, 2, 3, 3]), (1, [0, 1, 3, 3]), (3, [0, 1, 2, 2])):
+        rows = np.flatnonzero(cells[:, corner] == cells[:, (corner + 1) % 4])
+        cells[rows] = cells[rows][:, others]
+    return cells
+
+
+def _hinges(cells: Ints, vertices: Floats) -> _Hinges:
+    match = match_facets([Block("quad4", cells)])
+    _, element, start = match.locate(match.pairs.T.ravel())
+    end = (start + 1) % 4
+    start -= (start == 3) & (cells[element, 2] == cells[element, 3])
+    start, end = 4 * element + start, 4 * element + end
     at = vertices.reshape(-1, 3)
     along, inward = _unit(at[end] - at[start]), vertices.mean(axis=1)[element] - at[start]
     inward = _unit(inward - _dot(inward, along)[:, None] * along)

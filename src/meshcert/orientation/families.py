@@ -1,7 +1,7 @@
 """Sets of blocks that share one sign of J, and what is demanded of that sign."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
@@ -21,11 +21,17 @@ XY = (0, 1)
 _PLANES = {2: XY, 0: (1, 2), 1: (0, 2)}
 # Points this close to one line, for its length, define no plane.
 _COLLINEAR = 1e-8
+# What a file of six digits leaves of a coordinate, relative to it. That is taken for a plane's
+# noise only while it is small beside the mesh's width, and beside the length of every edge.
+_DIGITS, _OF_WIDTH, _OF_EDGE = 1e-5, 1e-3, 0.05
+_LAYERED = ("shell", "surface")
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
     """The solids of a mesh, its lines, or its triangles and quadrilaterals of one role.
+
+    Those that lie in z = const and are not shells make one family, whatever their roles.
 
     demand: "positive"; "any", one winding throughout; or "mixed", either winding but no fold.
     axes: for a flat family, the coordinates in which J is computed. Dropping the third is exact.
@@ -47,6 +53,11 @@ class Family:
         return self.dimension == 3 or self.axes is not None
 
     @property
+    def layered(self) -> bool:
+        """Whether its elements may face either way, be stacked and branch, as shells do."""
+        return self.blocks[0].role in _LAYERED
+
+    @property
     def has_no_up(self) -> bool:
         """Whether it is flat, but not in a plane z = const."""
         return self.axes is not None and (self.axes != XY or self.stretch != 1)
@@ -58,17 +69,22 @@ def families(mesh: Mesh, blocks: Sequence[Block], orientation: Orientation) -> l
         members.setdefault((block.role,) if block.dimension == 2 else block.dimension, []).append(
             block
         )
-    found = []
-    for own in members.values():
+    found: dict[object, Family] = {}
+    for key, own in members.items():
         role, axes, stretch = own[0].role, None, 1.0
         if own[0].dimension == 2:
             axes, stretch = _plane(mesh, own)
             if axes is None and role in ("plane", "axisymmetric"):
                 axes = XY  # Layers at several heights: a solver reads no z.
-        either = mesh.solver.either_winding or role in ("shell", "surface")
+        either = mesh.solver.either_winding or role in _LAYERED
         demand = orientation if orientation != "auto" else "mixed" if either else "positive"
-        found.append(Family(tuple(own), demand, axes, stretch))
-    return found
+        family = Family(tuple(own), demand, axes, stretch)
+        if axes == XY and not (family.has_no_up or family.layered):
+            earlier = found[XY].blocks if XY in found else ()
+            found[XY] = replace(family, blocks=(*earlier, *own))
+        else:
+            found[key] = family
+    return list(found.values())
 
 
 def _plane(mesh: Mesh, blocks: Sequence[Block]) -> tuple[Axes | None, float]:
@@ -83,10 +99,27 @@ def _plane(mesh: Mesh, blocks: Sequence[Block]) -> tuple[Axes | None, float]:
     spans = np.cross(offsets[np.abs(offsets).sum(axis=1).argmax()], offsets)
     widest = spans[np.abs(spans).sum(axis=1).argmax()]
     size = float(np.linalg.norm(widest))
-    if not (size > _COLLINEAR and np.abs(offsets @ widest).max() <= PLANAR_NOISE * size**2):
+    if not size > _COLLINEAR:
         return None, 1.0
-    nearest = int(np.abs(widest).argmax())
-    return _PLANES[nearest], size / abs(float(widest[nearest]))
+    unit = widest / size
+    # The plane passes through three of the points, whose errors a fourth may see several times.
+    rounding = 4 * _DIGITS * float(np.abs(halves).max(axis=0) @ np.abs(unit)) / widths.max()
+    height = np.abs(offsets @ unit).max()
+    if height > PLANAR_NOISE * size and (
+        height > min(rounding, _OF_WIDTH * size) or _has_steep_edge(mesh.points, blocks, unit)
+    ):
+        return None, 1.0
+    nearest = int(np.abs(unit).argmax())
+    return _PLANES[nearest], 1 / abs(float(unit[nearest]))
+
+
+def _has_steep_edge(points: Floats, blocks: Sequence[Block], normal: Floats) -> bool:
+    for block in blocks:
+        for a, b in block.element().cell.edges:
+            edges = points[block.cells[:, a]] / 2 - points[block.cells[:, b]] / 2
+            if (np.abs(edges @ normal) > _OF_EDGE * np.abs(edges).max(axis=1)).any():
+                return True
+    return False
 
 
 def in_frame(

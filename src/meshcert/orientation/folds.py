@@ -10,9 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.elements import element_type
 from meshcert.mesh import Block
-from meshcert.spatial.adjacency import FacetMatch, match_facets
+from meshcert.spatial.adjacency import ABSENT, FacetMatch, match_facets
 from meshcert.spatial.grouping import components, group_rows, scrambled
 
 
@@ -32,11 +31,11 @@ def folded_over(
     kept = np.flatnonzero(signed & (original == np.arange(len(original))))
     if not len(kept):
         return folded
-    match = match_among(blocks, kept)
+    match = _match_among(blocks, kept)
     first, second = kept[match.elements(match.pairs.T.ravel())].reshape(2, -1)
     creased = match.opposed == (mirrored[first] != mirrored[second])
     if creased.any():
-        folded = _lesser_side(first, second, creased, sizes(blocks, points), mirrored)
+        folded = _lesser_side(first, second, creased, _sizes(blocks, points), mirrored)
     if not (layered or alike):
         # Where elements are stacked, none of them is known to have a side to itself.
         crowded = kept[match.elements(match.crowded.members)]
@@ -50,7 +49,7 @@ def _repeats_a_facet(blocks: Sequence[Block]) -> bool:
     """Whether two elements may run the same way along a facet: one sort, and no adjacency."""
     marks = []
     for block in blocks:
-        cell = element_type(block.type).cell
+        cell = block.element().cell
         f = scrambled(block.cells[:, : len(cell.vertices)].T)
         g = scrambled(f)
         for facet in cell.facets:
@@ -80,11 +79,11 @@ def _lesser_side(first: Ints, second: Ints, creased: Bools, size: Floats, mirror
     return folded
 
 
-def sizes(blocks: Sequence[Block], points: Floats) -> Floats:
+def _sizes(blocks: Sequence[Block], points: Floats) -> Floats:
     """Roughly each element's area or volume, up to one factor, and never 0."""
     found = []
     for block in blocks:
-        vertices = points[block.cells[:, : len(element_type(block.type).cell.vertices)]] / 2
+        vertices = points[block.cells[:, : len(block.element().cell.vertices)]] / 2
         found.append(np.ptp(vertices, axis=1).max(axis=1))
     extents = np.concatenate(found)
     relative: Floats = (extents / (extents.max() or 1)) ** blocks[0].dimension + 1e-100
@@ -93,18 +92,19 @@ def sizes(blocks: Sequence[Block], points: Floats) -> Floats:
 
 def originals(blocks: Sequence[Block]) -> Ints:
     """For each element, the first that has the same vertices."""
-    widths = [len(element_type(block.type).cell.vertices) for block in blocks]
-    keys = [
-        np.pad(np.sort(b.cells[:, :n], axis=1), ((0, 0), (0, max(widths) - n)), constant_values=-1)
-        for b, n in zip(blocks, widths, strict=True)
-    ]
-    groups = group_rows(list(np.vstack(keys).T))
+    vertices = [block.cells[:, : len(block.element().cell.vertices)] for block in blocks]
+    width = max(own.shape[1] for own in vertices)
+    keys = np.vstack([np.pad(own, ((0, 0), (0, width - own.shape[1])), "edge") for own in vertices])
+    keys.sort(axis=1)
+    keys[:, 1:][keys[:, 1:] == keys[:, :-1]] = ABSENT
+    keys.sort(axis=1)
+    groups = group_rows(list(keys.T))
     original = np.empty(len(groups.members), dtype=np.int64)
     original[groups.members] = np.repeat(groups.firsts, groups.sizes)
     return original
 
 
-def match_among(blocks: Sequence[Block], elements: Ints) -> FacetMatch:
+def _match_among(blocks: Sequence[Block], elements: Ints) -> FacetMatch:
     """The match of some elements, in rising order, which it numbers by their place in the list."""
     firsts = np.cumsum([0, *map(len, blocks)])
     parts = np.split(elements, np.searchsorted(elements, firsts[1:-1]))

@@ -70,24 +70,27 @@ def _basis_hint(checked: Sequence[Checked]) -> Iterator[Note]:
 
 def _windings(checked: Sequence[Checked]) -> Iterator[Note]:
     mirrored = 0
-    for family, own in _by_family(checked).items():
+    by_family = _by_family(checked)
+    for family, own in by_family.items():
         turned = [
             one.reversed & (one.verdicts.status == 0) for one in own if one.reversed is not None
         ]
+        types = ", ".join(dict.fromkeys(block.type for block in family.blocks))
+        which = "The mesh" if len(by_family) == 1 else f"The mesh of {types} elements"
         if family.demand == "mixed":
             # Which way a shell faces is its author's choice, and a plane without an up has none.
-            if family.blocks[0].role not in ("shell", "surface") and not family.has_no_up:
+            if not (family.layered or family.has_no_up):
                 mirrored += sum(map(np.count_nonzero, turned))
         elif family.has_no_up:
             yield Note(
                 "surface",
-                "The mesh is flat but not in a plane z = const, so J was signed against the side "
+                f"{which} is flat but not in a plane z = const, so J was signed against the side "
                 "that most of its elements face.",
             )
         elif turned:
             yield Note(
                 "reversed",
-                "The mesh is clockwise or mirrored as a whole, so the sign of J was reversed: an "
+                f"{which} is clockwise or mirrored as a whole, so the sign of J was reversed: an "
                 "element reported as inverted is wound against the others.",
             )
     if mirrored:

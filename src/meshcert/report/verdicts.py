@@ -123,8 +123,9 @@ class Judge:
             from meshcert.orientation.folds import folded_over
 
             one_sign = np.isin(status, (Status.valid, Status.inverted, Status.degenerate))
-            layered = family.blocks[0].role in ("shell", "surface")
-            folded = folded_over(family.blocks, self.mesh.points, mirrored, one_sign, layered)
+            folded = folded_over(
+                family.blocks, self.mesh.points, mirrored, one_sign, family.layered
+            )
             turned = mirrored ^ folded
         else:
             inverted, valid = (np.count_nonzero(status == s) for s in (Status.inverted, 0))

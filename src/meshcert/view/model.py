@@ -49,7 +49,7 @@ class Model:
     def signed(self, section: Section) -> tuple[Floats, Ints]:
         """The points and cells from which the check computed J."""
         result = section.result
-        if result.axes is None and result.reversed is None:
+        if all(own.axes is None and own.reversed is None for own in self.report.blocks):
             # Reports of the first release say how they were signed for the whole mesh, in a note.
             turned = any(note.code == "reversed" for note in self.report.notes)
             flat = section.element.dimension == 2 and is_planar(self.mesh)

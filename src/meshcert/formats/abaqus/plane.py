@@ -6,7 +6,7 @@ import numpy as np
 
 from meshcert.arrays import Floats
 from meshcert.formats.core.selection import selected
-from meshcert.mesh import Mesh, Note, Unread
+from meshcert.mesh import PLANAR_NOISE, Mesh, Note, Unread
 
 _TILTED = (
     "these plane or axisymmetric elements are tilted out of a plane z = const, which no solver "
@@ -16,8 +16,8 @@ _LIFTED = Note(
     "off-plane",
     "some plane or axisymmetric elements have a node whose z is not 0; CalculiX stops on that",
 )
-# What files carry as noise in a coordinate, relative to the width of an element or a mesh.
-_NOISE = 1e-7
+# What rounded coordinates may leave of a tilted plane, relative to its width.
+_FLAT = 1e-3
 
 
 def without_tilted(mesh: Mesh, *, has_sections: bool) -> Mesh:
@@ -32,7 +32,7 @@ def without_tilted(mesh: Mesh, *, has_sections: bool) -> Mesh:
     if has_sections and points[:, 2].any():
         mesh = mesh.replace(notes=[*mesh.notes, _LIFTED])
     widths = np.ptp(points, axis=0)
-    noise = _NOISE * widths[:2].min()
+    noise = PLANAR_NOISE * widths[:2].min()
     if widths[2] <= noise:
         return mesh
     if not has_sections and _is_flat(points):
@@ -54,4 +54,4 @@ def without_tilted(mesh: Mesh, *, has_sections: bool) -> Mesh:
 def _is_flat(points: Floats) -> bool:
     offsets = points / 2 - points[0] / 2
     spreads = np.linalg.svd(offsets / np.abs(offsets).max(), compute_uv=False)
-    return len(spreads) < 3 or bool(spreads[2] <= _NOISE * spreads[1])
+    return len(spreads) < 3 or bool(spreads[2] <= _FLAT * spreads[1])
