@@ -198,6 +198,39 @@ def test_a_tie_that_moves_nodes(both, adjust, runs):
     assert (report.valid, ran, codes(report)) == (True, runs, [] if runs else ["moves-nodes"])
 
 
+@pytest.mark.parametrize("name", ["C3D8", "C3D20"])
+@pytest.mark.parametrize("by_nodes", [False, True])
+def test_a_tie_whose_surfaces_meet_is_quiet(both, name, by_nodes):
+    cubes = np.array([unit(name), unit(name) * [0.8, 0.8, 0.03] + [0.1, 0.1, 1]])
+    first = len(unit(name)) + 1
+    tie = "*SURFACE, NAME=A\n1, S2\n*SURFACE, NAME=B"
+    tie += f", TYPE=NODE\n{first}\n{first + 2}\n" if by_nodes else "\n2, S1\n"
+    tie += "*TIE, NAME=T, POSITION TOLERANCE=0.1\nB, A\n"
+    turn = np.linalg.qr([[1, 2, 3], [4, 5, 7], [2, 9, 1]])[0]
+    report, runs = both(deck({name: cubes @ turn * np.linalg.det(turn)}, extra=tie, digits=6))
+    assert (report.valid, runs, codes(report)) == (True, True, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "corners"),
+    [
+        ("C3D4", ["123", "142", "243", "341"]),
+        ("C3D15", ["123", "465", "1452", "2563", "3641"]),
+        ("C3D8", ["1234", "5876", "1562", "2673", "3784", "4851"]),
+        ("CPS6", ["12", "23", "31"]),
+        ("CPE4", ["12", "23", "34", "41"]),
+    ],
+)
+def test_only_the_face_that_holds_a_node_meets_it(tmp_path, name, corners):
+    for held, face in enumerate(corners):
+        at = unit(name)[[int(corner) - 1 for corner in face]].mean(axis=0)
+        for named in range(len(corners)):
+            tie = "*NODE\n99, {}, {}, {}\n*SURFACE, NAME=B, TYPE=NODE\n99\n".format(*at)
+            tie += f"*SURFACE, NAME=A\nE{name}, S{named + 1}\n*TIE, NAME=T\nB, A\n"
+            (tmp_path / "a.inp").write_text(deck({name: unit(name)[None]}, extra=tie))
+            assert codes(meshcert.read(tmp_path / "a.inp")) == ["moves-nodes"] * (named != held)
+
+
 def test_it_reads_the_numbers_that_we_write(both, tmp_path):
     points = np.array(
         [[6.123233995736766e-17, 0, 0], [1, 1e-70 / 3, 0], [0, 1, -1e-5 / 3], [0, 0, 1]]

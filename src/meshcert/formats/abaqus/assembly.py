@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
+from meshcert.formats.abaqus.effects import note_on
 from meshcert.formats.abaqus.loads import with_loads
 from meshcert.formats.abaqus.model import Model
 from meshcert.formats.abaqus.scope import Nodes, Scope
+from meshcert.formats.abaqus.ties import surfaces_meet
 from meshcert.formats.abaqus.transforms import in_space, moved
 from meshcert.formats.abaqus.types import AbaqusType
 from meshcert.formats.core.builder import MeshBuilder
@@ -29,6 +31,9 @@ def assemble(model: Model, source: Source) -> MeshBuilder:
     builder = MeshBuilder(source)
     for note in model.notes:
         builder.note(note.code, note.message)
+    for scope, keyword in model.others:
+        if (effect := note_on(keyword)) and not surfaces_meet(model, scope, keyword):
+            builder.note(effect.code, effect.message)
     scopes = model.scopes()
     for key, part in model.parts.items():
         if model.instances and key not in model.placed and part.elements:

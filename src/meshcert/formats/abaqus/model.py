@@ -8,7 +8,6 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.formats.abaqus import data, generation, transforms
-from meshcert.formats.abaqus.effects import note_on
 from meshcert.formats.abaqus.elements import read_elements
 from meshcert.formats.abaqus.keywords import Keyword
 from meshcert.formats.abaqus.scope import Members, Nodes, Scope, find
@@ -46,6 +45,7 @@ class Model:
         self.others: list[tuple[Scope, Keyword]] = []
         self.placed: set[str] = set()
         self.notes: list[Note] = []
+        self.surfaces: dict[tuple[Scope, str], Keyword | None] = {}
         self.scope = self.top
         self.is_cfd = False
         self._opened: Keyword | None = None
@@ -87,9 +87,11 @@ class Model:
             self._restart = keyword
         elif name == "CFD":
             self.is_cfd = True
-        elif note := note_on(keyword):
-            self.notes.append(note)
-        elif name == "IMPERFECTION":
+        elif name == "SURFACE":
+            # One that is defined twice is not followed.
+            key = scope, (keyword.get("NAME") or "").upper()
+            self.surfaces[key] = None if key in self.surfaces else keyword
+        elif name == "IMPERFECTION" and not keyword.has("FILE"):
             self._imperfection(keyword)
 
     def scopes(self) -> list[Scope]:
