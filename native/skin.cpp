@@ -2,13 +2,14 @@
 // share. A pair that is not cleared may still be apart: meshcert/topology/crossings.py decides.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "match.h"
 
 namespace {
 
-constexpr int kMostPoints = 121;  // a quadrilateral of order 10
+constexpr int kMostOrder = 10, kMostPoints = (kMostOrder + 1) * (kMostOrder + 1);
 constexpr int kDeepest = 36;
 // Relative to a facet's shortest edge. A vertex that hangs lies within the first.
 constexpr double kVertexClearance = 2e-3, kSamePoint = 1e-4;
@@ -97,7 +98,8 @@ struct Kind {
         offsets(std::get<2>(tables).data()),
         halves(std::get<3>(tables).data()),
         along(std::get<1>(tables).data()) {
-    if (points > kMostPoints) throw nb::value_error("the facets' order is too high");
+    if (order > kMostOrder || points > kMostPoints)
+      throw nb::value_error("the facets' order is too high");
   }
   const int64_t* edge(int k) const { return along + k * (order + 1); }
   int corner(int k) const { return *edge(k); }
@@ -215,6 +217,101 @@ struct Shared {
   }
 };
 
+constexpr auto kPascal = [] {
+  std::array<std::array<double, 2 * kMostOrder + 1>, 2 * kMostOrder + 1> rows{};
+  for (int n = 0; n <= 2 * kMostOrder; ++n)
+    for (int k = 0; k <= n; ++k) rows[n][k] = k ? rows[n - 1][k - 1] + rows[n - 1][k] : 1;
+  return rows;
+}();
+
+double binomial(int n, int k) { return n < 0 || k < 0 ? 0 : kPascal[n][k]; }
+
+// The height above the paraboloid that osculates a square piece at its centre. It parts curved
+// facets that run side by side after far fewer cuts than planes do. Any paraboloid would be sound.
+class Height {
+ public:
+  explicit Height(const Piece& piece) {
+    const int p = piece.kind->order;
+    // The Bernstein polynomials and their derivatives at 1/2.
+    double value[kMostOrder + 1], slope[kMostOrder + 1], bend[kMostOrder + 1];
+    const double weight = 1.0 / (1 << p);
+    for (int i = 0; i <= p; ++i) {
+      value[i] = weight * binomial(p, i);
+      slope[i] = 2 * weight * p * (binomial(p - 1, i - 1) - binomial(p - 1, i));
+      bend[i] = 4 * weight * p * (p - 1) *
+                (binomial(p - 2, i - 2) - 2 * binomial(p - 2, i - 1) + binomial(p - 2, i));
+    }
+    Vec rows[3][kMostOrder + 1];
+    for (int i = 0; i <= p; ++i) {
+      const Vec* row = piece.net + i * (p + 1);
+      rows[0][i] = combine(value, row, p + 1), rows[1][i] = combine(slope, row, p + 1);
+      rows[2][i] = combine(bend, row, p + 1);
+    }
+    const Vec s = combine(slope, rows[0], p + 1), t = combine(value, rows[1], p + 1);
+    const double per_area = 1 / std::sqrt(square(cross(s, t)));
+    origin_ = combine(value, rows[0], p + 1), normal_ = cross(s, t) * per_area;
+    to_u_ = cross(t, normal_) * per_area, to_v_ = cross(normal_, s) * per_area;
+    uu_ = dot(normal_, combine(bend, rows[0], p + 1)) / 2;
+    uv_ = dot(normal_, combine(slope, rows[1], p + 1)) / 2;
+    vv_ = dot(normal_, combine(value, rows[2], p + 1)) / 2;
+  }
+
+  // Whether the two pieces lie at heights that put them at least `margin` apart.
+  bool parts(const Piece& f, const Piece& g, double margin) const {
+    const Range a = over(f), b = over(g);
+    const double gap = std::max(a.low - b.high, b.low - a.high);
+    if (!(gap > 0 && a.low <= a.high && b.low <= b.high)) return false;
+    const double u = std::sqrt(square(to_u_)), v = std::sqrt(square(to_v_));
+    const double most_u = std::max(a.most_u, b.most_u), most_v = std::max(a.most_v, b.most_v);
+    const double steepest = 1 + 2 * (u * (std::abs(uu_) * most_u + std::abs(uv_) * most_v) +
+                                     v * (std::abs(uv_) * most_u + std::abs(vv_) * most_v));
+    return gap > steepest * (margin + 100 * kRounding * std::max(a.radius, b.radius));
+  }
+
+ private:
+  struct Range {
+    double low = HUGE_VAL, high = -HUGE_VAL, radius = 0, most_u = 0, most_v = 0;
+  };
+
+  // From the height's Bernstein coefficients, of twice the piece's degree. Empty if they overflow.
+  Range over(const Piece& piece) const {
+    const int p = piece.kind->order, side = 2 * p + 1;
+    struct Point {
+      double weight, height, u, v;
+      int place;
+    } points[kMostPoints];
+    Range range;
+    for (int i = 0, k = 0; i <= p; ++i)
+      for (int j = 0; j <= p; ++j, ++k) {
+        const Vec x = piece.net[k] - origin_;
+        points[k] = {kPascal[p][i] * kPascal[p][j], dot(x, normal_), dot(x, to_u_), dot(x, to_v_),
+                     i * side + j};
+        range.radius = std::max(range.radius, std::abs(x.x) + std::abs(x.y) + std::abs(x.z));
+        range.most_u = std::max(range.most_u, std::abs(points[k].u));
+        range.most_v = std::max(range.most_v, std::abs(points[k].v));
+      }
+    double sums[4 * kMostPoints];
+    std::fill_n(sums, side * side, 0.0);
+    for (const Point* a = points; a < points + piece.kind->points; ++a) {
+      const double per_u = uu_ * a->u + uv_ * a->v, per_v = uv_ * a->u + vv_ * a->v;
+      for (const Point* b = points; b < points + piece.kind->points; ++b)
+        sums[a->place + b->place] +=
+            a->weight * b->weight * (a->height - per_u * b->u - per_v * b->v);
+    }
+    for (int i = 0; i < side; ++i)
+      for (int j = 0; j < side; ++j) {
+        const double coefficient = sums[i * side + j] / (kPascal[2 * p][i] * kPascal[2 * p][j]);
+        if (!std::isfinite(coefficient)) return {};
+        range.low = std::min(range.low, coefficient);
+        range.high = std::max(range.high, coefficient);
+      }
+    return range;
+  }
+
+  Vec origin_, normal_, to_u_, to_v_;
+  double uu_, uv_, vv_;
+};
+
 struct Search {
   double least_margin, vertex_margin;
   int budget;
@@ -249,6 +346,8 @@ struct Search {
       return false;
     const bool cut_f = f_bend >= g_bend;
     const Piece &cut = cut_f ? f : g, &other = cut_f ? g : f;
+    const bool squares = f.kind->corners == 4 && g.kind->corners == 4;
+    if (squares && !shared.count && Height(cut).parts(f, g, margin)) return true;
     const int edge = cut.longest_edge(), common = cut_f ? shared.f_edge : shared.g_edge;
     const bool both = common >= 0 && (common == edge || common == cut.cut_with(edge));
     std::vector<Vec> nets(2 * f.kind->half_points);
@@ -455,7 +554,9 @@ Result sieve(std::vector<Tables> tables, Array<const double, 3> nets,
       } else if (back_to_back(f, g, shared, reach)) {
         return backed.data()[a] = backed.data()[b] = true;
       }
-      Search search{noise[a], kVertexClearance * scale + noise[a], kQuickBudget};
+      // Without a common corner, facets this near are in contact, and any of their nodes may meet.
+      const double clearance = kVertexClearance * scale + noise[a];
+      Search search{found ? noise[a] : clearance, clearance, kQuickBudget};
       return search.apart(f, g);
     };
     Tree(std::move(items)).meeting_pairs([&](int64_t a, int64_t b) {

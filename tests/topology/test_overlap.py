@@ -14,12 +14,14 @@ from grids import shaken_grid
 from meshcert import Mesh, Report
 from meshcert.elements import element_type, map_points
 from meshcert.elements.catalogue import find_type
+from meshcert.elements.functions import equispaced_matrix
 from meshcert.elements.symmetry import mirror
 from meshcert.mesh import Block, Unread
 from meshcert.spatial import native
 from meshcert.spatial.adjacency import match_facets
 from meshcert.topology import crossings
 from meshcert.topology.motion import ClashWatch
+from meshcert.topology.patches import facet_basis
 from meshcert.topology.region import Region
 from meshcert.topology.skin import sieve
 
@@ -448,3 +450,59 @@ def test_a_watch_names_the_clashes_that_a_move_adds(name):
         assert set(map(tuple, (pairs // each).tolist())) == {(0, 8)}
     already = ring(name, 1.01).points
     assert len(ClashWatch(already, start.blocks, valid).added(already * 1.01, valid)) == 0
+
+
+@pytest.mark.parametrize("basis", ["lobatto", "bezier"])
+@pytest.mark.parametrize("name", ["tri10", "quad25", "tet20", "hex64"])
+@pytest.mark.parametrize("turns", [0.99, 1.02])
+def test_the_same_shapes_in_another_basis(name, basis, turns):
+    mesh = ring(name, turns, cells=6)
+    cells, points = mesh.blocks[0].cells, mesh.points.copy()
+    points[cells] = np.linalg.solve(
+        equispaced_matrix(element_type(name, basis=basis)), points[cells]
+    )
+    other = Mesh(points, [Block(name, cells, basis=basis)])
+    faults = meshcert.check(other, bounds=False, topology=True).topology
+    expected = meshcert.check(mesh, bounds=False, topology=True).topology
+    assert [fault.code for fault in faults] == [fault.code for fault in expected]
+    faults = [fault for fault in faults if fault.code == "overlap"]
+    assert len(faults) == (turns > 1)
+    for fault in faults:
+        assert both_hold(mesh, fault.elements[0], np.array(fault.points[:1]))
+        assert fault.depths[0] == pytest.approx(overlaps(mesh)[0].depths[0], rel=0.05)
+
+
+def test_a_fan_in_a_tilted_plane_with_rounded_coordinates():
+    turn = Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
+    points = (np.pad(fan(2).points, ((0, 0), (0, 1))) @ turn + 7).round(5)
+    assert [fault.severe for fault in overlaps(fan(2).replace(points=points))] == [True]
+
+
+@pytest.mark.parametrize("name", ["quad8", "hex20"])
+def test_mid_side_nodes_that_nearly_meet(either_way, name):
+    left = brick(name, (1, 1, 1))
+    right = left.replace(points=left.points + np.eye(left.dimension)[0] * 1.2)
+    for mesh, x, to in ((left, 1, 1.1), (right, 1.2, 1.1 + 1e-5)):
+        mesh.points[(mesh.points == [x, 0.5, 0][: mesh.dimension]).all(axis=1), 0] = to
+    faults = meshcert.check(together(left, right), topology=True).topology
+    assert [(fault.code, fault.count) for fault in faults] == [("coincident-nodes", 1)]
+
+
+@pytest.mark.skipif(native.extension is None, reason="the extension is not built")
+@pytest.mark.parametrize("order", [1, 2, 3, 5])
+def test_curved_pieces_are_parted_only_if_they_do_not_cross(order):
+    """Both are graphs over the unit square, so their difference says whether they cross."""
+    random, space = np.random.default_rng(order), facet_basis(4, order)
+    heights = 0.1 / order * random.normal(size=(300, len(space)))
+    steps = 1e-4 * (random.normal(size=heights.shape) + random.uniform(-3, 3, (300, 1)))
+    gaps = steps @ space.evaluate(np.array(list(product(np.linspace(0, 1, 41), repeat=2)))).T
+    flat = np.broadcast_to(space.steps / order, (*heights.shape, 2))
+    turn = Rotation.random(rng=random).as_matrix()
+    first, second = (
+        (np.dstack([flat, z]) @ turn).reshape(300, order + 1, -1, 3)
+        for z in (heights, heights + steps)
+    )
+    apart = crossings._apart(first, second, np.arange(300).repeat(2).reshape(-1, 2))
+    cross = gaps.min(axis=1) * gaps.max(axis=1) <= 0
+    assert cross.sum() > 30 and not apart[cross].any()
+    assert apart[~cross & (np.abs(gaps).min(axis=1) > 5e-5)].mean() > 0.9
