@@ -275,3 +275,16 @@ def test_tokens_and_limits(tmp_path, mesh):
 def test_not_a_job(server, job):
     with pytest.raises(meshcert.OptionError, match="not a job"):
         Client(server.url).wait(job)
+
+
+def test_a_plain_mesh_has_only_the_members_that_the_first_release_takes(tmp_path):
+    blocks = [Block("tri3", [[0, 1, 2]]), Block("tri3", [[0, 2, 1]], shell=True)]
+    mesh = Mesh([[0, 0], [1, 0], [0, 1]], blocks, format="abaqus")
+    document = mesh_document(mesh)
+    first = {"points", "blocks", "node_ids", "node_groups", "unread", "notes", "format"}
+    assert document.keys() == first
+    for block in document["blocks"]:
+        assert block.keys() == {"type", "cells", "ids", "part", "shell", "groups"}
+    (tmp_path / "a.json").write_bytes(dumps(document))
+    back = read_json_mesh(tmp_path / "a.json")
+    assert (back.solver, [b.role for b in back.blocks]) == (mesh.solver, [None, "shell"])

@@ -17,6 +17,15 @@ def mesh_document(mesh: Mesh) -> dict[str, Any]:
     # The arrays are the caller's, who may have changed them; JSON would turn NaN into null.
     require_finite(mesh)
     document: dict[str, Any] = _plain(mesh)
+    # A server of the first release refuses these members, so they go only where they say something.
+    if mesh.solver == Mesh([[0, 0]], (), format=mesh.format).solver:
+        del document["solver"]
+    if not len(mesh.filled_nodes):
+        del document["filled_nodes"]
+    for block in document["blocks"]:
+        for name, implied in (("basis", ["equispaced"]), ("role", [None, "shell"])):
+            if block[name] in implied:
+                del block[name]
     return document
 
 
