@@ -190,7 +190,7 @@ def test_a_small_rib_is_not_taken_for_rounding():
     assert check(Mesh(points, {"tri3": [[0, 1, 2], [1, 3, 2], [4, 5, 6]]})).valid
 
 
-@pytest.mark.parametrize("roles", [(None, None), ("plane", None), ("plane", "axisymmetric")])
+@pytest.mark.parametrize("roles", [(None, None), ("plane", None), (None, "plane")])
 @pytest.mark.parametrize("flap", [[1, 4, 2], [1, 2, 4], [1, 2, 4, 4], [2, 2, 1, 4]])
 @pytest.mark.parametrize(("x", "folds"), [(0.5, True), (1.5, False)])
 def test_a_fold_between_blocks_of_other_types_and_roles(roles, flap, x, folds):

@@ -31,7 +31,7 @@ _LAYERED = ("shell", "surface")
 class Family:
     """The solids of a mesh, its lines, or its triangles and quadrilaterals of one role.
 
-    Those that lie in z = const and are not shells make one family, whatever their roles.
+    In z = const, plane elements and those of no role make one family, which lists the latter first.
 
     demand: "positive"; "any", one winding throughout; or "mixed", either winding but no fold.
     axes: for a flat family, the coordinates in which J is computed. Dropping the third is exact.
@@ -79,9 +79,9 @@ def families(mesh: Mesh, blocks: Sequence[Block], orientation: Orientation) -> l
         either = mesh.solver.either_winding or role in _LAYERED
         demand = orientation if orientation != "auto" else "mixed" if either else "positive"
         family = Family(tuple(own), demand, axes, stretch)
-        if axes == XY and not (family.has_no_up or family.layered):
+        if axes == XY and stretch == 1 and role in (None, "plane"):
             earlier = found[XY].blocks if XY in found else ()
-            found[XY] = replace(family, blocks=(*earlier, *own))
+            found[XY] = replace(family, blocks=(*earlier, *own) if role else (*own, *earlier))
         else:
             found[key] = family
     return list(found.values())
