@@ -81,12 +81,14 @@ def _lesser_side(first: Ints, second: Ints, creased: Bools, size: Floats, mirror
 
 def _sizes(blocks: Sequence[Block], points: Floats) -> Floats:
     """Roughly each element's area or volume, up to one factor, and never 0."""
-    found = []
+    spans = []
     for block in blocks:
-        vertices = points[block.cells[:, : len(block.element().cell.vertices)]] / 2
-        found.append(np.ptp(vertices, axis=1).max(axis=1))
-    extents = np.concatenate(found)
-    relative: Floats = (extents / (extents.max() or 1)) ** blocks[0].dimension + 1e-100
+        vertices = points[block.cells[:, : len(block.element().cell.vertices)]] / 16
+        vertices -= vertices.mean(axis=1, keepdims=True)
+        widths = np.linalg.svd(vertices / vertices.shape[1] ** 0.5, compute_uv=False)
+        spans.append(widths[:, : block.dimension])
+    extents = np.vstack(spans)
+    relative: Floats = (extents / (extents.max() or 1)).prod(axis=1) + 1e-100
     return relative
 
 
