@@ -19,7 +19,8 @@ _LEAST, _ONE, _QUARTER_ULP = struct.unpack("3d", struct.pack("3Q", 1, 1023 << 52
 def is_default_mode() -> bool:
     """Whether this thread keeps subnormal operands and results, and rounds to nearest."""
     keeps_subnormals = _LEAST + _LEAST > 0
-    return keeps_subnormals and _ONE + _QUARTER_ULP == _ONE < _ONE + 3 * _QUARTER_ULP
+    to_nearest = _ONE + _QUARTER_ULP == _ONE < _ONE + 3 * _QUARTER_ULP
+    return bool(keeps_subnormals and to_nearest)
 
 
 @contextmanager

@@ -47,19 +47,22 @@ def packed(record: "DataclassInstance") -> tuple[NDArray[np.int32], Floats]:
         parts = reals if field.type in (float, Floats) else ints
         header[position] = sum(map(len, parts))
         parts.append(np.ravel(value))
-    return np.concatenate(ints, dtype=np.int32, casting="unsafe"), np.concatenate(reals).astype(
-        np.float64
-    )
+    all_ints = np.concatenate(ints, dtype=np.int32, casting="unsafe")
+    return all_ints, np.concatenate(reals).astype(np.float64)
+
+
+def _accessor(annotation: Any) -> tuple[str, str]:
+    if annotation in _ACCESSORS:
+        return _ACCESSORS[annotation]
+    record, *_ = get_args(annotation) or (annotation,)
+    return record.__name__, "{{ints + {0} + 1, reals + ints[{0}]}}"
 
 
 def struct_source(kind: "type[DataclassInstance]") -> str:
     """A struct of the dataclass's name, with one accessor for each field."""
     lines = [f"struct {kind.__name__} {{", "  const int* ints;", "  const double* reals;"]
     for position, field in enumerate(fields(kind)):
-        result, value = _ACCESSORS.get(field.type) or (
-            (*get_args(field.type), field.type)[0].__name__,
-            "{{ints + {0} + 1, reals + ints[{0}]}}",
-        )
+        result, value = _accessor(field.type)
         body = value.format(f"ints[{position}]")
         lines.append(f"  MC_FN {result} {field.name}() const {{ return {body}; }}")
     return "\n".join([*lines, "};\n"])
