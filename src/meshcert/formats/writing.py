@@ -8,7 +8,6 @@ from meshcert.device import one_call
 from meshcert.errors import MeshError, OptionError
 from meshcert.formats.core.atomic import replacing
 from meshcert.formats.core.losses import WriteWarning, listed, warn
-from meshcert.formats.core.resampling import resampled
 from meshcert.formats.core.text import printable
 from meshcert.formats.objects import from_object
 from meshcert.formats.registry import FORMATS
@@ -53,4 +52,6 @@ def write_stream(stream: BinaryIO, mesh: Mesh, suffix: str) -> None:
     if mesh.unread or not all(map(len, mesh.blocks)):
         mesh = mesh.replace(blocks=filter(len, mesh.blocks), unread=())
     writer = SUFFIXES[suffix.lower()].beside("writer")
+    from meshcert.formats.core.resampling import resampled
+
     writer.write(stream, resampled(mesh, getattr(writer, "BASES", ("equispaced",))))

@@ -84,7 +84,11 @@ def _barred(constraints: Constraints, kind: ElementType, faults: Ints) -> Ints:
     batches: list[tuple[ElementType, Ints, Bools | bool]]
     batches = [(t, cells, kept[at]) for t, cells, at in work.batches(near)]
     batches += [
-        (element_type(block.type), block.cells, block.role == "line" or block not in constraints.markers)
+        (
+            element_type(block.type),
+            block.cells,
+            block.role == "line" or block not in constraints.markers,
+        )
         for source, block in enumerate(work.mesh.blocks)
         if source not in work.sources
     ]
