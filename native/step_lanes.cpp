@@ -26,11 +26,14 @@ struct Group {
 template <class Sampler>
 struct GroupOf final : Group {
   const StepPlan step;
+  Layers<Lanes> own;
   Window<Sampler, Lanes> window;
 
   GroupOf(StepPlan step, Sampler sampler, Lanes* memory)
-      : step(step), window(step.proof(), sampler, memory) {}
-  const Layers<Lanes>& layers() const override { return window; }
+      : step(step),
+        own{memory + 2 * Sampler::C * step.proof().nodes()},
+        window(step.proof(), sampler, memory, own) {}
+  const Layers<Lanes>& layers() const override { return own; }
 
   bool load(const StepCall& call, Index first) override {
     const Plan plan = step.proof();
@@ -94,7 +97,8 @@ MC_COLD bool run(const StepCall& call, const StepPlan& step, Group&& group, doub
       if (ledger.goal < tried) open &= open_lanes(step, group, tried = ledger.goal);
       if (!open) break;
       const int lane = __builtin_ctz(open);
-      ledger.advance(step, Lane{group, lane}, first + lane, arena, [&] { return doubts++; }, Solo());
+      ledger.advance(
+          step, Lane{group, lane}, first + lane, arena, [&] { return doubts++; }, Solo());
       open &= open - 1;
     }
   }
@@ -116,11 +120,12 @@ bool MC_ENTRY(const StepCall& call) {
   Lanes* window = (Lanes*)(((size_t)memory.data + sizeof(Lanes) - 1) & -sizeof(Lanes));
   Lanes* work = window + window_size;
   double* arena = (double*)(work + plan.work_size());
-#define MC_TRY(Type, name)       \
+#define MC_TRY(Type, name)      \
   if (!strcmp(call.type, name)) \
     return run(call, step, GroupOf<UnrolledSampler<Type, Lanes>>(step, {}, window), arena);
   MC_FOR_UNROLLED_TYPES(MC_TRY)
-#define MC_RUN(C, P) run(call, step, GroupOf<TabledSampler<C, P, Lanes>>(step, {work}, window), arena)
+#define MC_RUN(C, P) \
+  run(call, step, GroupOf<TabledSampler<C, P, Lanes>>(step, {work}, window), arena)
   if (C == 2) return MC_RUN(2, 0);
   if (plan.row_order() == 2) return MC_RUN(3, 2);
   if (plan.row_order() == 3) return MC_RUN(3, 3);

@@ -2,9 +2,9 @@
 // thread, and queues those whose first coefficients do not reach the goal. `march` gives a warp
 // to each element of the queue, or to every element if that is null.
 
-#define MC_STEP_ARGUMENTS                                                                      \
-  const int *ints, const double *reals, const double *points, const double *displacement,      \
-      Index point_count, const void *cells, int cell_bytes, const unsigned char *reversed,     \
+#define MC_STEP_ARGUMENTS                                                                  \
+  const int *ints, const double *reals, const double *points, const double *displacement,  \
+      Index point_count, const void *cells, int cell_bytes, const unsigned char *reversed, \
       double goal, int count, int *counters, int *queue
 
 #define MC_STEP_UNPACK                 \
@@ -37,13 +37,15 @@ extern "C" __global__ void __launch_bounds__(kSiftThreads) sift(MC_STEP_ARGUMENT
   if (row >= count) return;
   // An empty queue means that all is proven, so the host must see that the kernel ran.
   if (row == count - 1) next(counters + kTaken);
-  double memory[2 * kC * MC_TYPE::kNodes + (kC + 1) * MC_TYPE::kCoefficients];
-  Window<UnrolledSampler<MC_TYPE, double>, double> window(step.proof(), {}, memory);
+  double nodes[2 * kC * MC_TYPE::kNodes], values[(kC + 1) * MC_TYPE::kCoefficients];
+  Layers<double> layers = {values};
+  Window<UnrolledSampler<MC_TYPE, double>, double> window(step.proof(), {}, nodes, layers);
   if (!motion.load<MC_TYPE::kNodes>(step.proof(), row, window, Solo())) {
     next(counters + kMissing);
     return;
   }
-  MC_UNROLL for (int k = 0; k <= kC; ++k) {
+  // One expansion fills the registers, so the layers wait on the stack.
+  _Pragma("unroll 1") for (int k = 0; k <= kC; ++k) {
     window.sample(step, k, sample_time(step, k, kC, 0, goal), Solo());
   }
   window.interpolate(step, Solo());
@@ -74,7 +76,7 @@ struct WarpElement {
   static constexpr int kStride = 1, lane = 0;
   const StepPlan& step;
   WarpWindow& window;
-  MC_FN const Layers<double>& layers() const { return window; }
+  MC_FN const Layers<double>& layers() const { return window.layers; }
   MC_COLD void sample(int layer, double time) const { window.sample(step, layer, time, Warp()); }
   MC_FN void interpolate() const { window.interpolate(step, Warp()); }
 };
@@ -83,14 +85,16 @@ struct WarpElement {
 // trail, the arena, and the work memory unless that is shared. No warp takes an element after
 // `cycles` of its clock.
 extern "C" __global__ void __launch_bounds__(Warp::kSize)
-    march(MC_STEP_ARGUMENTS, int bits, int room, Stop* stops, double* scratch,
-          Index scratch_stride, int work_is_shared, long long cycles) {
+    march(MC_STEP_ARGUMENTS, int bits, int room, Stop* stops, double* scratch, Index scratch_stride,
+          int work_is_shared, long long cycles) {
   MC_STEP_UNPACK;
   const Plan plan = step.proof();
   const Marcher team = {{}, scratch + blockIdx.x * scratch_stride};
   double* arena = team.scratch + Trail<Marcher>::kDoubles;
   double* memory = work_is_shared ? MC_SHARED_MEMORY : arena + plan.arena_size();
-  WarpWindow window(plan, {memory}, memory + plan.work_size());
+  double* nodes = memory + plan.work_size();
+  Layers<double> layers = {nodes + 2 * kC * plan.nodes()};
+  WarpWindow window(plan, {memory}, nodes, layers);
   Ledger ledger = {goal, bits, room, stops, stops + room + blockIdx.x};
   auto draw = [&](int counter) {
     return team.join_bits(team.rank() ? 0 : next(counters + counter));
@@ -104,7 +108,8 @@ extern "C" __global__ void __launch_bounds__(Warp::kSize)
       next(counters + kMissing);
       return;
     }
-    ledger.advance(step, WarpElement{step, window}, row, arena, [&] { return draw(kFindings); }, team);
+    ledger.advance(
+        step, WarpElement{step, window}, row, arena, [&] { return draw(kFindings); }, team);
     team.sync();
   } while (ledger.goal > 0 && !team.join_bits(clock64() - start > cycles));
 }

@@ -19,8 +19,10 @@ struct March {
   Element element;
   double* arena;
   Team team;
-  int splits;
-  Minimum found;
+  double goal;
+  int bits, windows = 0, splits = 0;
+  Stop stop = {0, kDeferred, 0, infinity(), 0, 0, 0, 0};
+  Minimum found = {};
 
   MC_FN double own(const void* lanes) const { return ((const double*)lanes)[element.lane]; }
   MC_FN double error(int layer) const { return own(element.layers().error + layer); }
@@ -39,28 +41,45 @@ struct March {
     return found.low > error;
   }
 
-  // The stop's time is infinite if the element is valid up to `goal`.
-  MC_FN Stop run(double goal, int bits) {
+  // Whether J is positive at `time`. If that is not proven, the element stops there.
+  MC_FN bool survives(double time) {
     const int last = step.proof().dimension();
-    Stop stop = {0, kDeferred, 0, infinity(), 0, 0, 0, 0};
+    element.sample(last, time);
+    ++windows;
+    if (is_positive(last, true)) return true;
+    const double kind = found.high < -error(last) ? kProven : kDeferred;
+    stop = {0, kind, stop.reached, time, found.high, found.at[0], found.at[1], found.at[2]};
+    goal = step_below(time, bits);
+    return false;
+  }
+
+  MC_FN bool is_spent(double start, double end) const {
+    return !(end - start >= kShortestWindow) || windows > kMaxWindows || splits > kMarchSplits;
+  }
+
+  // Brings a stop forward by bisection. Single times prove no window, but cost a fraction of one.
+  MC_FN void close_in() {
+    for (double clear = stop.reached; clear < goal;) {
+      const double middle = (clear + stop.time) / 2;
+      if (middle >= goal || is_spent(clear, middle)) return;
+      if (survives(middle)) clear = middle;
+    }
+  }
+
+  // The stop's time is infinite if the element is valid up to the goal.
+  MC_FN Stop run() {
+    const int last = step.proof().dimension();
     double width = 1, failed = infinity();
     element.sample(0, 0.0);
     if (!is_positive(0, false)) stop.time = goal = 0;
-    for (int windows = 0; stop.reached < goal; ++windows) {
+    while (stop.reached < goal) {
       const double start = stop.reached;
       double end;
-      while ((end = (floor(start / width) + 1) * width) >= lesser(stop.time, failed)) width /= 2;
-      if (end <= start || width < kShortestWindow || windows == kMaxWindows ||
-          splits > kMarchSplits) {
-        return {0, kDeferred, start, nextafter(start, 1.0), 0, 0, 0, 0};
-      }
-      failed = end = lesser(end, goal);
-
-      element.sample(last, end);
-      if (!is_positive(last, true)) {
-        const double kind = found.high < -error(last) ? kProven : kDeferred;
-        stop = {0, kind, start, end, found.high, found.at[0], found.at[1], found.at[2]};
-        goal = step_below(end, bits);
+      while ((end = lesser((floor(start / width) + 1) * width, goal)) >= failed) width /= 2;
+      if (is_spent(start, end)) return {0, kDeferred, start, nextafter(start, 1.0), 0, 0, 0, 0};
+      failed = end;
+      if (!survives(end)) {
+        close_in();
         continue;
       }
       for (int k = start == 0; k < last; ++k) {
@@ -69,7 +88,7 @@ struct March {
       element.interpolate();
       int layer = 1;
       while (layer < last && is_positive(layer, false)) ++layer;
-      if (layer == last) stop.reached = end, failed = infinity(), width *= 2;
+      if (layer == last) stop.reached = end, failed = infinity(), width = lesser(2 * width, 1.0);
     }
     return stop;
   }
@@ -86,7 +105,7 @@ struct Ledger {
   template <class Element, class Ticket, class Team>
   MC_FN void advance(const StepPlan& step, Element element, Index row, double* arena, Ticket ticket,
                      Team team) {
-    Stop stop = March<Element, Team>{step, element, arena, team, 0, {}}.run(goal, bits);
+    Stop stop = March<Element, Team>{step, element, arena, team, goal, bits}.run();
     if (stop.time == infinity()) return;
     stop.row = double(row);
     Stop* place = earliest;

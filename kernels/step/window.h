@@ -47,25 +47,25 @@ struct TabledSampler {
   }
 };
 
-// What a window says before any subdivision. The first layer is J at its start, the last at its end.
+// What a window says before any subdivision. The first layer is J at its start, the last at its
+// end.
 template <class V>
 struct Layers {
   V* values;  // [layers][coefficients]
-  V low[4], error[4];
+  V low[4] = {}, error[4] = {};
+  V widest[3] = {}, fastest[3] = {};  // X and D of the error bound, along each coordinate
 };
 
-// One element in each lane. Its memory is 2 C nodes + (C + 1) coefficients long.
+// One element in each lane. `nodes` has room for `offset` and `move`.
 template <class Sampler, class V>
-struct Window : Layers<V> {
+struct Window {
   static constexpr int C = Sampler::C;
   Sampler sampler;
-  V *offset, *move;  // [nodes][C], both less those of the first node
-  V widest[C], fastest[C];
+  Layers<V>& layers;  // apart, so that a GPU can keep the rest in registers
+  V *offset, *move;   // [nodes][C], both less those of the first node
 
-  MC_FN Window(const Plan& plan, Sampler sampler, V* memory)
-      : sampler(sampler), offset(memory), move(offset + C * sampler.nodes(plan)) {
-    this->values = move + C * sampler.nodes(plan);
-  }
+  MC_FN Window(const Plan& plan, Sampler sampler, V* nodes, Layers<V>& layers)
+      : sampler(sampler), layers(layers), offset(nodes), move(offset + C * sampler.nodes(plan)) {}
 
   // Mirrors the lanes whose `sign` is -1.
   template <class Team>
@@ -83,8 +83,8 @@ struct Window : Layers<V> {
         wide = greater_magnitude(wide, offset[C * n + c]);
         fast = greater_magnitude(fast, move[C * n + c]);
       }
-      widest[c] = team.greatest(wide);
-      fastest[c] = team.greatest(fast);
+      layers.widest[c] = team.greatest(wide);
+      layers.fastest[c] = team.greatest(fast);
     }
   }
 
@@ -93,18 +93,18 @@ struct Window : Layers<V> {
   MC_FN void sample(const StepPlan& step, int layer, double time, Team team) {
     const Plan plan = step.proof();
     V sizes[C], error = V{} + step.error(), largest = {};
-    V* out = this->values + layer * sampler.coefficients(plan);
-    const V total = sampler.expand(plan, offset, move, time, out, sizes, this->low[layer], team);
+    V* out = layers.values + layer * sampler.coefficients(plan);
+    const V total = sampler.expand(plan, offset, move, time, out, sizes, layers.low[layer], team);
     MC_UNROLL for (int c = 0; c < C; ++c) {
-      const V size = plan.gain() * sizes[c] + step.node_error() * (widest[c] + time * fastest[c]);
+      const V size = plan.gain() * sizes[c] +
+                     step.node_error() * (layers.widest[c] + time * layers.fastest[c]);
       error *= size;
       largest = greater(largest, size);
     }
     const V never = V{} + infinity();
-    this->error[layer] =
-        (largest > kSmallest) & (largest < kLargest) & (magnitude(total) + error < never)
-            ? error + kUnderflow
-            : never;
+    const auto trusted =
+        (largest > kSmallest) & (largest < kLargest) & (magnitude(total) + error < never);
+    layers.error[layer] = trusted ? error + kUnderflow : never;
   }
 
   // Takes the inner layers from samples to coefficients in time.
@@ -117,10 +117,10 @@ struct Window : Layers<V> {
       least[k] = V{} + infinity();
       MC_UNROLL for (int j = 0; j <= C; ++j) {
         weight[k][j] = step.inner_weights()[k * (C + 1) + j];
-        error[k] += magnitude(weight[k][j]) * this->error[j];
+        error[k] += magnitude(weight[k][j]) * layers.error[j];
       }
     }
-    V* values = this->values;
+    V* values = layers.values;
     MC_EACH(i, count) {
       V inner[C - 1] = {};
       MC_UNROLL for (int j = 0; j <= C; ++j) MC_UNROLL for (int k = 0; k < C - 1; ++k) {
@@ -132,16 +132,16 @@ struct Window : Layers<V> {
       }
     }
     MC_UNROLL for (int k = 0; k < C - 1; ++k) {
-      this->low[k + 1] = -team.greatest(-least[k]);
-      this->error[k + 1] = error[k];
+      layers.low[k + 1] = -team.greatest(-least[k]);
+      layers.error[k + 1] = error[k];
     }
     team.sync();
   }
 
   // Whether the coefficients alone prove J > 0 throughout the window.
   MC_FN auto is_positive() const {
-    auto positive = this->low[0] > this->error[0];
-    MC_UNROLL for (int k = 1; k <= C; ++k) positive &= this->low[k] > this->error[k];
+    auto positive = layers.low[0] > layers.error[0];
+    MC_UNROLL for (int k = 1; k <= C; ++k) positive &= layers.low[k] > layers.error[k];
     return positive;
   }
 };

@@ -1,4 +1,4 @@
-"""The safe step's CUDA modules, its launcher, and arrays that lie on the device."""
+"""The safe step's launcher, and arrays that lie on the device. test_nvrtc.py compiles it."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,6 @@ import pytest
 from grids import shaken_grid
 from meshcert import BackendError, Mesh
 from meshcert.backends.cuda.backend import CudaBackend
-from meshcert.backends.cuda.compiler import compile_source
 from meshcert.device import OnDevice
 from meshcert.motion import StepOptions, cuda, run_step, safe_step
 from meshcert.motion.source import device_source
@@ -16,12 +15,6 @@ from support.hosted import hosted_backend
 def moving(name, count):
     mesh = shaken_grid(name, count, shake=0)
     return mesh, shaken_grid(name, count, shake=1).points - mesh.points
-
-
-@pytest.mark.parametrize(("coordinates", "name"), [(2, "tri6"), (3, "hex8"), (3, None)])
-def test_nvrtc_compiles_each_kind_of_module(cupy, coordinates, name):
-    (usage,) = compile_source(device_source(coordinates, name), "sm_80")
-    assert usage.kernel == ("sift" if name else "march") and usage.stack < 2048
 
 
 @pytest.mark.parametrize("name", ["tri6", "hex8"])

@@ -23,7 +23,7 @@ def defect_at(
     mesh: Mesh, displacement: Floats, motion: Motion, stop: Stop, at_axis: bool
 ) -> Callable[[], Defect]:
     """A function that describes it from copies, since the caller may move the points."""
-    cell = motion.batch.cells[np.array([stop.row])][0]
+    cell = motion.cell(stop.row)
     nodes, moves = as_given(mesh, "points")[cell], displacement[cell]
     return partial(_described, motion, stop, nodes, moves, at_axis)
 

@@ -28,12 +28,12 @@ def moving_blocks(mesh: Mesh) -> list[Block]:
 
 def framed(mesh: Mesh, family: Family, displacement: Floats) -> tuple[Floats, Floats]:
     """The family's points and their displacement. A GPU's stay there if they need no change."""
-    if not family.fills_space:
-        what = "lie on a curved surface" if family.dimension == 2 else "are not such"
-        raise ElementTypeError(f"{_TAKEN}, and the {family.blocks[0].type} elements {what}")
     points = as_given(mesh, "points")
     if points.shape[1] == displacement.shape[1] == family.dimension:
         return points, displacement
+    if not family.fills_space:
+        what = "lie on a curved surface" if family.dimension == 2 else "are not such"
+        raise ElementTypeError(f"{_TAKEN}, and the {family.blocks[0].type} elements {what}")
     points, moves = (_in_space(to_host(array)) for array in (points, displacement))
     # The solver of such elements reads no z.
     if family.blocks[0].role not in ("plane", "axisymmetric") or family.has_no_up:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshcert.arrays import Bools, Floats
+from meshcert.arrays import Bools, Floats, Ints
 from meshcert.mesh import Block
 from meshcert.orientation import Family
 from meshcert.proof.batch import Batch
@@ -33,9 +33,15 @@ class Motion:
     displacement: Floats
     reversed: Bools | None
 
+    def cell(self, row: int) -> Ints:
+        """Of cells on a GPU, only this one is fetched."""
+        cells = self.batch.cells
+        cell: Ints = cells[row] if isinstance(cells, np.ndarray) else cells[np.array([row])][0]
+        return cell
+
     def element_at(self, row: int) -> tuple[Floats, Floats]:
         """Copies of one element's nodes and of their displacement, mirrored if it is reversed."""
-        cell = self.batch.cells[np.array([row])][0]
+        cell = self.cell(row)
         nodes, moves = self.batch.points[cell], self.displacement[cell]
         if self.reversed is not None and self.reversed[row]:
             nodes[:, 0] *= -1

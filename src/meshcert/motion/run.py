@@ -76,7 +76,8 @@ def run_step(
     threads: int | None = None,
 ) -> SafeStep:
     """`safe_step`, for callers that hold its options as one value."""
-    mesh = with_basis(mesh, options.basis)
+    if options.basis != "equispaced":
+        mesh = with_basis(mesh, options.basis)
     moves = as_displacement(displacement, mesh)
     motions = _motions(mesh, moves, options, threads)
     ledger, start = Ledger(options.tolerance), None
