@@ -139,6 +139,11 @@ SPELLINGS = {
     "more": f"/PREP7\nET,1,186\n{COMMANDS}MAT,3\nEN,1,1,2,3,4,5,6,7,8\nEMORE,0,0\n",
     "coded": f"/PREP7\nET,2,185\n{CODED}EN,R5.5,ATTR,8,3,2,1,1,0,1,0,0,0\n"
     "EN,R5.5,NODE,1,2,3,4,5,6,7,8\n",
+    "unnamed": "/PREP7\nET,1,185\n"
+    + COMMANDS.replace("\nN,", "\n,")
+    + "MAT,3\nE,1,2,3,4\nEMORE,5,6,7,8\n",
+    "abbreviated": archive().replace("BLOCK", "BLO"),
+    "compressed last": archive() + "NUMCMP,ALL\nD,1,UX\n*REPEAT,4,1\n",
     "moved node": archive(points=CUBE + np.eye(8, 3)) + COMMANDS,
     "after the end": archive() + "/EOF\nNGEN,2\n",
     "comment": archive() + "/COM, costs $ NGEN\n! NGEN\n",
@@ -148,6 +153,40 @@ SPELLINGS = {
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_spellings(save, name):
     assert_same_mesh(meshcert.read(save(SPELLINGS[name], "a.dat")), meshcert.read(save(archive())))
+
+
+def test_emore_follows_the_last_node_given(save):
+    points = places("quad", "1 2 3 4 12 23 34 41")
+    text = f"ET,1,281\n{nblock(points)}E,1,2,3,4\nEMORE,5,6,7,8\n"
+    assert_straight(meshcert.read(save(text)), "quad8")
+
+
+@pytest.mark.parametrize("style", ["E", "EN", "coded"])
+def test_long_runs_of_commands_are_read_in_bulk(save, monkeypatch, style):
+    shape = places("hex", SHAPES[4][2])
+    points = np.vstack([shape + 9 * n for n in range(20)])
+    rows = np.arange(1, len(points) + 1).reshape(-1, 20).tolist()
+    node, head, more = {
+        "E": ("N,{},{},{},{}\n", "E", "EMORE"),
+        "EN": ("n, {} , {:E}, {:E},{:E},,,45\n", "en,{}", "emore"),
+        "coded": (
+            "N,R5.3,LOC, {},0,0,{},{},{}\n",
+            "EN,R5.5,ATTR,20,3,1,1,1,0,{},0\nEN,R5.5,NODE",
+            "EN,R5.5,NODE",
+        ),
+    }[style]
+    text = "/PREP7\nET,1,186\nMAT,3\n" + "".join(
+        node.format(n, *p) for n, p in enumerate(points, 1)
+    )
+    for id, row in enumerate(rows, 1):
+        for start, name in ((0, head.format(id)), (8, more), (16, more)):
+            text += ",".join(map(str, [name, *row[start : start + 8]])) + "\n"
+    expected = meshcert.read(save(f"ET,1,186\n{nblock(points)}{eblock(*rows)}", "blocked"))
+    assert_same_mesh(meshcert.read(save(text.replace("\n", " ! slowly\n"), "slow")), expected)
+    monkeypatch.delattr("meshcert.formats.ansys.commands.Interpreter._define")
+    assert_same_mesh(meshcert.read(save(text)), expected)
+    monkeypatch.undo()
+    assert_survives_damage(text.encode(), save(text).parent, count=40)
 
 
 @pytest.mark.parametrize("form", SAVED_AS)
@@ -198,6 +237,16 @@ def test_contact_and_pilot_nodes_do_not_stand_in_the_way(save):
         "CSYS,1\nN,1,1,30\n",
         "*DO,i,1,2\nN,1,0\n*ENDDO\n",
         "EMODIF,1,1,5\n",
+        "E,1,2,3,4,5,6,7,8\n*REPEAT,3,1\n",
+        "N,9,1\nRP3,1,1\n",
+        "PSMESH,1\n",
+        "NUMCMP,NODE\nN,1,5\n",
+        "i=1\n*DO,i,1,2\n*ENDDO\nN,1,i\n",
+        "*IF,a,EQ,1,THEN\n" + nblock() + "*ENDIF\n",
+        "*IF,a,EQ,1,THEN\nET,1,181\n*ENDIF\n",
+        "*IF,a,EQ,1,THEN\nTYPE,2\n*ELSE\nTYPE,1\n*ENDIF\nE,1,2,3,4,5,6,7,8\n",
+        "CSYS,1\n*IF,a,EQ,1,THEN\nCSYS,0\n*ENDIF\nN,1,1,30\n",
+        "ET,2,281\nTYPE,2\nE,1,2,3,4,0\nEMORE,5\n",
         eblock(BRICK, type=2, first=2),
         "ET,2,195\n" + eblock(BRICK, type=2, first=2),
     ],

@@ -113,6 +113,11 @@ def test_ids_and_groups(save, scanner):
     assert [groups_of(b) for b in mesh.blocks] == [{"Material 2": [5]}, {"Material 1": [6]}]
 
 
+def test_a_material_may_be_a_name(save):
+    mesh = meshcert.read(save(TEXT.replace("    0    2", "    0EL   ")))
+    assert [groups_of(b) for b in mesh.blocks] == [{}, {"Material 1": [6]}]
+
+
 FORMS = SAVED_AS | {
     "three-digit exponents": lambda text: text.replace("E+0", "E+00").replace("E-0", "E-00"),
     "short ids": lambda text: "".join(

@@ -79,6 +79,11 @@ def test_straight_sides_and_names_that_are_numbers(save):
     }
 
 
+def test_tetrahedra_do_not_pass_for_quadrilaterals(save):
+    report = meshcert.check(save(STRAIGHT.replace("0 1 0\n", "0 1 1\n"), "a.mesh"))
+    assert report.summary.unchecked == {"element of four corners": 1}
+
+
 def test_curves_past_the_limit_are_unchecked(save):
     assert meshcert.check(save(ism(degree=11))).summary.unchecked == {"curved quad4": 2}
 

@@ -73,6 +73,19 @@ def test_a_wedge_in_the_order_of_other_programs_is_invalid(save):
     assert meshcert.check(save(deck(text))).summary.invalid == 1
 
 
+def test_the_wedges_of_gmsh_are_explained(gmsh, tmp_path):
+    written_by_gmsh(gmsh, "prism6", path := tmp_path / "one.key")
+    report = meshcert.check(path)
+    assert (report.summary.invalid, report.notes[0].code) == (1, "gmsh-wedges")
+
+
+@pytest.mark.parametrize("type", ["quad9", "tri10", "tet20", "prism18"])
+def test_what_gmsh_writes_and_the_solver_lacks_is_refused(gmsh, tmp_path, type):
+    written_by_gmsh(gmsh, type, path := tmp_path / "one.key")
+    with pytest.raises(meshcert.FormatError, match=r"more than ten numbers|lacks some of its"):
+        meshcert.read(path)
+
+
 def test_an_inverted_tetrahedron_is_invalid(save):
     text = deck(nodes() + "*ELEMENT_SOLID\n" + card(1, 1, 1, 4, 2, 5, 5, 5, 5, 5))
     assert meshcert.check(save(text)).summary.invalid == 1
@@ -198,6 +211,17 @@ def test_transformed_includes(save, steps):
     assert meshcert.check(mesh).valid
 
 
+@pytest.mark.parametrize(
+    ("step", "moved"),
+    [("ROTATE3NA,9,12,10,90", [1 - Y, X - 1, Z]), ("POS6N,9,10,11,12,13,14", [-Y, X, Z + 5])],
+)
+def test_steps_that_name_nodes(save, step, moved):
+    marks = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 5], [0, 2, 5], [-1, 0, 5]]
+    save(deck(), "parts/cube.k")
+    text = including(step).replace(nodes(), nodes(np.vstack([CUBE, marks])))
+    np.testing.assert_allclose(meshcert.read(save(text)).points[14:], np.transpose(moved))
+
+
 def test_a_negative_scale_inverts(save):
     save(deck(), "parts/cube.k")
     assert meshcert.check(save(including("SCALE,-1"))).summary.invalid == 1
@@ -248,6 +272,7 @@ def test_includes_by_path_in_a_zip_and_not_in_an_upload(save, tmp_path):
         "*ELEMENT_SOLID_T15\n2,2\n1,2,3,4,5,6,7,8,1,2\n3,4,5,6,7\n",
         "*PART\n\n3,3\n*SECTION_SOLID\n3,19\n*ELEMENT_SOLID\n2,3,1,2,3,4,1,2,3,4\n",
         "*PERTURBATION_NODE\n1\n",
+        "*PART_STACKED_ELEMENTS\n1\n",
         "*MAT_ELASTIC\n-----BEGIN PGP MESSAGE-----\n",
     ],
 )
@@ -274,6 +299,7 @@ def test_masses_and_springs_do_not(save):
         (deck(PLAIN + "2 2 1 2 3 4 5 6 7 8\n"), "line 14: expected an integer"),
         (deck(PLAIN + "*NODE\n1,5.\n"), "node 1 is defined twice"),
         (deck(PLAIN + "*ELEMENT_SOLID\n2,2\n"), "lacks some of its cards"),
+        (deck(PLAIN + "2,2,1,2,3,4,5,6,7,8,1,2\n"), "line 14: the card has more than ten"),
         (deck()[:-9], "cut short"),
         (deck(PLAIN + "*INCLUDE\ngone.k\n"), "cannot open 'gone.k'"),
     ],

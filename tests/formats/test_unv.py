@@ -31,13 +31,20 @@ TEXT = dataset(164, "         1  SI", [-1]) + nodes() + ELEMENTS + GROUPS
 @pytest.mark.parametrize(
     "type",
     ["line2", "line3", "tri3", "tri6", "quad4", "quad8", "tet4", "tet10", "prism6", "prism15",
-     "hex8", "hex20"],
+     "hex8", "hex20", "quad9", "prism18", "hex27"],
 )  # fmt: skip
 def test_nodes_are_where_gmsh_put_them(gmsh, tmp_path, type):
     points = written_by_gmsh(gmsh, type, path := tmp_path / "one.unv")
     mesh = meshcert.read(path)
     assert mesh.blocks[0].type == type
     np.testing.assert_array_equal(mesh.points[mesh.blocks[0].cells[0]], points)
+
+
+@pytest.mark.parametrize("type", ["tri9", "tri10", "quad16", "tet16", "tet20", "hex32"])
+def test_cubic_elements_do_not_pass_for_others(gmsh, tmp_path, type):
+    written_by_gmsh(gmsh, type, path := tmp_path / "one.unv")
+    mesh = meshcert.read(path)
+    assert (len(mesh.blocks), len(mesh.unread)) == (0, 1)
 
 
 @pytest.mark.parametrize(
@@ -71,6 +78,21 @@ def test_older_datasets(save):
     assert_same_mesh(meshcert.read(save(text, "old")), meshcert.read(save(TEXT)))
 
 
+def test_the_oldest_datasets(save):
+    rows = (
+        f"{n:10}{0:10}{0:10}{8:10}" + "".join(f"{x:13.5E}" for x in p) for n, p in enumerate(TET, 1)
+    )
+    mesh = meshcert.read(
+        save(dataset(15, *rows) + dataset(71, [9, 14, 111, 3, 1, 7, 4], [1, 2, 3, 4]))
+    )
+    assert_straight(mesh, "tet4")
+    assert groups_of(mesh.blocks[0]) == {"Property 3": [9]}
+
+
+def older_system(kind, label=1):
+    return dataset(18, [label, kind, 0, 8, 1], "CS1", reals([0, 0, 0, 1, 0, 0]), reals([0, 0, 1]))
+
+
 def system(kind):
     return dataset(2420, [1], "part", [1, kind, 8], "CS1", *map(reals, np.eye(4, 3)))
 
@@ -80,6 +102,8 @@ def system(kind):
     [
         (system(0), True),
         (system(1), False),
+        (older_system(0) + older_system(1, label=2), True),
+        (older_system(1), False),
         (dataset(2412, [1, 161, 1, 1, 7, 1], [1]), True),
         (dataset(2412, [1, 117, 1, 1, 7, 32], [1] * 32), False),
         (dataset(2412, [1, 999, 1, 1, 7, 4], [1, 2, 3, 4]), False),
@@ -95,4 +119,4 @@ def test_a_file_cut_short(save):
 
 
 def test_damage(tmp_path):
-    assert_survives_damage((system(0) + TEXT).encode(), tmp_path)
+    assert_survives_damage((system(0) + older_system(0) + TEXT).encode(), tmp_path)

@@ -42,6 +42,10 @@ _TYPES = {
         6: "prism6", 15: "prism15", 8: "hex8", 20: "hex20",
     },
 }  # fmt: skip
+# Gmsh gives a type that has no descriptor that of the linear one, and keeps its own order of nodes.
+_FROM_GMSH = {(94, 9): "quad9", (112, 18): "prism18", (115, 27): "hex27"}
+# Some node counts fit two shapes: 20 a cubic tetrahedron, and 9 a reduced cubic triangle.
+_TETRAHEDRA, _PARABOLIC_QUADS = (111, 118), (45, 55, 65, 75, 85, 95)
 _CUBIC = (43, 46, 53, 56, 63, 66, 73, 76, 93, 96, 103, 106, 117)
 _NO_SHAPE = (121, 122, 136, 137, 138, 139, 141, 142, 151, 152, 161, 181, 201)
 # By dataset: the words of an element's header and of a beam's record, and where its property is.
@@ -75,6 +79,8 @@ def read(source: Source) -> Mesh:
             _add_groups(cursor, _GROUPS[number], builder)
         elif number == 2420:
             systems.update(_systems(cursor))
+        elif number == 18:
+            systems.update(_older_systems(cursor))
     frames = {systems.get(label, _GLOBAL) for label in used}
     if len(frames) > 1 or None in frames:
         why = (
@@ -115,16 +121,27 @@ def _add_elements(cursor: TextCursor, dataset: int, builder: MeshBuilder) -> Non
         dimension, role = _meaning(descriptor)
         for count, own in rows_by_value(words[starts[rows] + head - 1]):
             at = starts[rows[own]]
-            type = None if descriptor in _CUBIC else _TYPES.get(dimension or 0, {}).get(count)
-            if type is None:
+            if (type := _type(descriptor, dimension, count)) is None:
                 why = "it has no Jacobian" if dimension == 0 else Unread.reason
                 builder.add_unread(f"descriptor {descriptor}", len(at), dimension, why)
                 continue
             nodes = gather(words, at + head + beam * (descriptor in _BEAMS), count)
             groups = label_groups("Property", words[at + owner])
-            builder.add_elements(
-                type, words[at], nodes[:, _columns(type)], role=role, groups=groups
-            )
+            if (descriptor, count) not in _FROM_GMSH:
+                nodes = nodes[:, _columns(type)]
+            builder.add_elements(type, words[at], nodes, role=role, groups=groups)
+
+
+def _type(descriptor: int, dimension: int | None, count: int) -> str | None:
+    if (descriptor, count) in _FROM_GMSH:
+        return _FROM_GMSH[descriptor, count]
+    type = _TYPES.get(dimension or 0, {}).get(count)
+    doubtful = (
+        descriptor in _CUBIC
+        or (descriptor in _TETRAHEDRA and type not in ("tet4", "tet10"))
+        or (type == "quad9" and descriptor not in _PARABOLIC_QUADS)
+    )
+    return None if doubtful else type
 
 
 def _meaning(descriptor: int) -> tuple[int | None, Role | None]:
@@ -170,3 +187,14 @@ def _systems(cursor: TextCursor) -> Iterator[tuple[int, _Frame]]:
         cursor.line()
         frame = tuple(cursor.reals(12, "a system's axes and origin").tolist())
         yield label, None if kind else frame
+
+
+def _older_systems(cursor: TextCursor) -> Iterator[tuple[int, _Frame]]:
+    """Each is its origin, a point on its x axis and one in its xz plane, in another system."""
+    while cursor.peek():
+        label, kind, parent, _, _ = cursor.integers(5, "a coordinate system").tolist()
+        cursor.line()
+        cursor.line()
+        places = cursor.reals(9, "a system's three points")
+        is_global = not (parent or places[[0, 1, 2, 4, 5, 7]].any()) and min(places[[3, 8]]) > 0
+        yield label, None if kind else _GLOBAL if is_global else (parent, *places.tolist())

@@ -7,21 +7,24 @@ from contextlib import suppress
 
 import numpy as np
 
-from meshcert.formats.ansys import blocks
+from meshcert.formats.ansys import blocks, runs
 from meshcert.formats.ansys.model import Model
 from meshcert.formats.ansys.types import AnsysType
 from meshcert.formats.core.cursors import TextCursor
 from meshcert.formats.core.source import Source
 from meshcert.formats.core.text import decode_name, printable
 
-_COMMAND_LINE = re.compile(rb"^[ \t]*+([A-Za-z/*_][^\n!]*+)[^\n]*+\n?", re.MULTILINE)
-# The mark of a command in the form that CDWRITE gives it.
-_CODED = re.compile(rb"R5\.\d|UNBL")
+_COMMAND_LINE = re.compile(rb"^[ \t]*+([A-Za-z/*_,][^\n!]*+)[^\n]*+\n?", re.MULTILINE)
+_CODED = re.compile(runs.CODED)
+_REPEATS = re.compile(rb"\*REP|RP\d+$")
+_DEFINES = re.compile(rb"N$|EN?$|EMOR")
 # Four letters name a command. These make, move or remove nodes or elements.
 _NOT_RUN = re.compile(
     rb"[AVL]MES|VSWE|V(?:EXT|ROT|DRA|OFF)|[AVL]GEN|[NE]GEN|ENGE|[NE]SYM|ENSY|[AV]SYM|ARSY|NSCA"
     rb"|(?:AR|VL)SC|NMOD|FILL|MOVE$|TRAN|QUAD$|UPGE|UPCO|EMID|[NEAKL]REF|TIMP|VIMP|ETCH|TCHG|EEXT"
-    rb"|[NE]REA|[NE]DEL|[AV]CLE|ENOR|EORI|NUMM|RESU|/CLE|\*USE"
+    rb"|[NE]REA|[NE]DEL|[AV]CLE|ENOR|EORI|NUMM|RESU|/CLE|\*USE|\*GO$"
+    rb"|(?:FV|PS|CZ|PT)ME|IMES|AMAP|NKPT|CENT|NSMO|MORP|D[AEV]MO|NAXI|MAP2|REME|MSHC"
+    rb"|[AVL]TRA|LSYM|LSSC|ANOR|AREV"
 )
 _OPENS = (b"*DO", b"*DOW", b"*CRE")
 _LARGEST = 2**53
@@ -39,6 +42,11 @@ class Interpreter:
         self._cartesian = True
         # How many loops, conditions and macros enclose the command.
         self._depth = 0
+        # What was set in them, and so is not known after them.
+        self._conditional: set[bytes] = set()
+        # After NUMCMP, numbers no longer mean what the file gave them to.
+        self._compressed = False
+        self._previous = b""
         self._highest = 0
         self._is_empty = True
         # What single commands have defined since the last flush. An element is an id, a material
@@ -50,18 +58,24 @@ class Interpreter:
     def run(self, source: Source) -> None:
         cursor = TextCursor(source)
         while line := _COMMAND_LINE.search(cursor.data, cursor.position):
+            cursor.position = line.start()
+            if self._take_run(cursor):
+                continue
             cursor.position = line.end()
             comment = line[1][:4].upper() in (b"/COM", b"C***", b"/TIT")
             for command in [] if comment else line[1].split(b"$"):
                 name, *fields = (field.strip() for field in command.split(b","))
-                if name.upper() == b"/EOF" and not self._depth:
+                # A command with no name is the last one again.
+                name = name.upper() or (self._previous if fields else b"")
+                if name == b"/EOF" and not self._depth:
                     return
                 try:
-                    self._obey(name.upper(), fields + [b""] * 16, cursor)
+                    self._obey(name, fields + [b""] * 16, cursor)
                 except _Unknown:
                     why = "the command is not run, and may change the mesh; save that with CDWRITE"
-                    shown = printable(decode_name(name.upper()), 20)
+                    shown = printable(decode_name(name), 20)
                     self._model.builder.add_unread(f"{shown} command", 1, None, why)
+                self._previous = name or self._previous
 
     def flush(self) -> None:
         if self._nodes:
@@ -71,6 +85,27 @@ class Interpreter:
             self._model.add_elements(blocks.Elements(type, table[:, 0], table[:, 1], table[:, 2:]))
         self._nodes, self._elements, self._latest = {}, defaultdict(list), None
 
+    def _take_run(self, cursor: TextCursor) -> bool:
+        start = cursor.position
+        if self._depth or self._compressed or not self._cartesian:
+            return False
+        name = bytes(cursor.data[start : start + 3]).upper().partition(b",")[0]
+        if name == b"N" and (nodes := runs.take_nodes(cursor)):
+            self.flush()
+            self._model.add_nodes(*nodes)
+        elif name in (b"E", b"EN"):
+            type, material = self._current[b"TYPE"], self._current[b"MAT"]
+            for elements in runs.take_elements(cursor, type, material, self._highest):
+                self.flush()
+                self._add_elements(elements)
+        if cursor.position > start:
+            self._previous, self._is_empty = name, False
+        return cursor.position > start
+
+    def _add_elements(self, elements: blocks.Elements) -> None:
+        self._highest = max(self._highest, int(elements.ids.max()))
+        self._model.add_elements(elements)
+
     def _obey(self, name: bytes, fields: list[bytes], cursor: TextCursor) -> None:
         short = name[:4]
         if b"=" in name:
@@ -79,12 +114,21 @@ class Interpreter:
             self._assign(fields[0].upper(), fields[1] if short == b"*SET" else b"?")
         elif short in _OPENS or (short == b"*IF" and b"THEN" in map(bytes.upper, fields)):
             self._depth += 1
+            if short == b"*DO":
+                self._assign(fields[0].upper(), b"?")
         elif short == b"*END":
             self._depth = max(self._depth - 1, 0)
-        elif name in (b"NBLOCK", b"EBLOCK", b"ETBLOCK", b"CMBLOCK"):
-            self._block(name, fields, cursor)
-        elif name in (b"N", b"E", b"EN") or short == b"EMOR":
+            while self._conditional and not self._depth:
+                self._current[self._conditional.pop()] = -1
+        elif short in (b"NBLO", b"EBLO", b"ETBL", b"CMBL"):
+            self._block(short, fields, cursor)
+        elif _DEFINES.match(name):
             self._define(name, fields)
+        elif _REPEATS.match(name):
+            if _DEFINES.match(self._previous):
+                raise _Unknown
+        elif short == b"NUMC":
+            self._compressed |= fields[0].upper()[:4] in (b"NODE", b"ALL")
         elif name == b"ET":
             self._element_type(fields)
         elif short == b"KEYO":
@@ -94,11 +138,15 @@ class Interpreter:
                 options[int(fields[1])] = self._integer(fields[2])
         elif name in self._current:
             self._current[name] = -1
+            if self._depth:
+                self._conditional.add(name)
             with suppress(_Unknown):
                 self._current[name] = self._integer(fields[0]) or 1
         elif short in (b"CSYS", b"LOCA", b"CLOC", b"CS", b"CSKP", b"CSWP"):
-            self._cartesian = short == b"CSYS" and fields[0] in (b"", b"0")
+            sure = self._cartesian or not self._depth
+            self._cartesian = sure and short == b"CSYS" and fields[0] in (b"", b"0")
         elif short == b"NUMO":
+            # CDWRITE puts it under a condition that holds by default.
             self.flush()
             self._model.offset(fields[0].upper()[:4], self._integer(fields[1]))
         elif short in (b"/INP", b"CDRE"):
@@ -115,24 +163,27 @@ class Interpreter:
             # Workbench computes the numbers of its contact types. Any unused number will do.
             self._parameters.setdefault(slot.upper(), -_LARGEST + number)
         type = self._model.type(self._integer(slot))
+        if self._depth and type.shape() and type.number != number:
+            raise _Unknown
         type.number = number
         type.options = {n: self._integer(field) for n, field in enumerate(fields[2:8], 1)}
 
     def _block(self, name: bytes, fields: list[bytes], cursor: TextCursor) -> None:
         self.flush()
         model, key = self._model, fields[1].upper()
-        if name == b"CMBLOCK" and fields[2] == b"0":
+        if name == b"CMBL" and fields[2] == b"0":
             return
-        table = blocks.take_table(cursor, needs_end=name != b"CMBLOCK")
-        if name == b"NBLOCK":
+        table = blocks.take_table(cursor, needs_end=name != b"CMBL")
+        if name in (b"NBLO", b"EBLO") and (self._depth or self._compressed):
+            raise _Unknown
+        if name == b"NBLO":
             model.add_nodes(*blocks.nodes(table))
             self._is_empty = False
-        elif name == b"EBLOCK":
+        elif name == b"EBLO":
             current = self._current[b"TYPE"], self._current[b"MAT"]
             for elements in blocks.elements(table, key, current, model.node_count):
-                self._highest = max(self._highest, int(elements.ids.max()))
-                model.add_elements(elements)
-        elif name == b"ETBLOCK":
+                self._add_elements(elements)
+        elif name == b"ETBL":
             for slot, *values in table.lines.integers(table.widths[:5], "an integer").tolist():
                 type = model.type(slot)
                 type.number, type.options = sum(values[:1]), dict(enumerate(values[1:], 1))
@@ -149,7 +200,7 @@ class Interpreter:
         if name != b"N" and not coded and self._model.type(type).why_unread()[0] == 0:
             # Pilot nodes and springs are often numbered by parameters, which need no value here.
             fields = [b""] * 16
-        elif self._depth:
+        elif self._depth or self._compressed:
             raise _Unknown
         if name == b"N":
             if not (coded or self._cartesian) or not fields[0]:
@@ -158,19 +209,26 @@ class Interpreter:
                 label, *place = [fields[2], *fields[5:8]] if coded else fields[:4]
                 self._nodes[self._integer(label)] = [self._real(field) for field in place]
         elif coded == b"NODE" or name.startswith(b"EMOR"):
-            if self._latest is None:
+            nodes = list(map(self._integer, fields[2:10])) if coded else self._listed(fields)
+            # The manual puts them after the last node that is not 0; writers count on their place.
+            if self._latest is None or (not coded and any(nodes) and self._latest[2:][-1:] == [0]):
                 raise _Unknown
-            self._latest += map(self._integer, fields[2:10] if coded else fields[:8])
+            self._latest += nodes
         else:
             if coded:
                 material, type, number = (self._integer(fields[i]) for i in (3, 4, 8))
                 nodes = []
             else:
                 number = self._integer(fields.pop(0)) if name == b"EN" else 0
-                nodes = [self._integer(field) for field in fields[:8]]
+                nodes = self._listed(fields)
             self._latest = [number or self._highest + 1, material, *nodes]
             self._highest = max(self._highest, self._latest[0])
             self._elements[type].append(self._latest)
+
+    def _listed(self, fields: list[bytes]) -> list[int]:
+        """Up to eight nodes, without the blanks after them."""
+        count = max((n for n, field in enumerate(fields[:8], 1) if field), default=0)
+        return [self._integer(field) for field in fields[:count]]
 
     def _include(self, fields: list[bytes], command: bytes, source: Source) -> None:
         name, extension, folder = (decode_name(field.strip(b"'")) for field in fields[:3])

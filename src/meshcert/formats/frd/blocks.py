@@ -19,6 +19,7 @@ NODE_COUNTS = np.array([0, 8, 6, 4, 20, 15, 10, 3, 6, 4, 8, 2, 3])
 
 _BINARY = re.compile(rb"^ {4}2C.{67} ?[23] *\r?$", re.MULTILINE)
 _HEADER = re.compile(rb" *(2|3|100)C")
+_NOT_NUMERIC = bytes(set(range(256)) - set(b" \r-0123456789"))
 _END = re.compile(rb"\n -3")
 # Old Windows builds write three digits of exponent, which shifts the columns.
 _LONG_EXPONENT = re.compile(rb" ?(-?\d\.\d{5}E[+-])0(\d\d)")
@@ -75,7 +76,10 @@ class Block:
         heads = lines.integers([3], "-1 or -2")[:, 0] == -1
         self._require(int(heads.sum()))
         table = np.zeros((len(lines), 10 if self.layout else 15), np.int64)
-        table[heads, :4] = lines[heads].integers([3, width, 5, 5, 5], "an element's header", 1)
+        table[heads, :3] = lines[heads].integers([3, width, 5, 5], "an element's header", 1)
+        # Older versions give the material's name, not its number.
+        numbered = heads & ~lines.holding(_NOT_NUMERIC)
+        table[numbered, 3:4] = lines[numbered].integers([3, width, 5, 5, 5], "a material", 4)
         table[~heads] = lines[~heads].integers([3] + [width] * table.shape[1], "a node number", 1)
         kept = table != 0
         kept[heads, :4] = True

@@ -52,6 +52,10 @@ def read(source: Source) -> Mesh:
     named = version is not None and version[1].upper() == b"ISM-MM"
     elements = read_elements(cursor, type, count, degree, width, named)
     builder = MeshBuilder(source)
+    if type == "quad4" and np.ptp(points[:, 2:], axis=0).any() and not elements.flags.any():
+        why = "they do not lie in a plane z = const, and may be tetrahedra"
+        builder.add_unread("element of four corners", count, None, why)
+        return builder.finish()
     builder.add_nodes(np.arange(1, node_count + 1), points)
     builder.add_elements(type, np.arange(1, count + 1), elements.corners, groups=elements.materials)
     with np.errstate(all="ignore"):

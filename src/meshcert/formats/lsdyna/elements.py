@@ -82,7 +82,7 @@ def read_elements(keyword: Keyword, builder: MeshBuilder) -> Iterator[Elements]:
             # They share a card. The thicknesses at mid-side nodes take another.
             cards += 1 + (lines.nonzero(widths, 6) & ("THICKNESS" in options))
         heads = lines[_starts(lines, cards, layered="COMPOSITE" in options)]
-        table = heads.integers(widths[: 4 if family == "BEAM" else 10], "an integer")
+        table = _card(heads, widths[: 4 if family == "BEAM" else 10])
         if family == "BEAM":
             # A spot weld may have one node.
             lone = table[:, 3] == 0
@@ -92,6 +92,15 @@ def read_elements(keyword: Keyword, builder: MeshBuilder) -> Iterator[Elements]:
         if family == "SHELL":
             _as_collapsed_quads(nodes)
         yield Elements(family, type, table[:, 0], table[:, 1], nodes)
+
+
+def _card(lines: Lines, widths: list[int]) -> Ints:
+    """Commas can fit more nodes on a card than it has fields for, and those must not be lost."""
+    free = lines[lines.holding(b",")]
+    if (more := free.nonzero([1] * 11, 10)).any():
+        why = "the card has more than ten numbers; LS-DYNA has no element that is written so"
+        raise free.error(int(more.argmax()), why)
+    return lines.integers(widths, "an integer")
 
 
 def _starts(lines: Lines, cards: Ints, *, layered: bool = False) -> Ints:
@@ -129,12 +138,12 @@ def _solids(
         why = "the order of its nodes is not known"
         builder.add_unread(f"*{keyword.name[:60]}", len(starts), 3, why)
         return
-    heads = lines[starts].integers(widths, "an integer")
+    heads = _card(lines[starts], widths)
     ids, parts, nodes = heads[:, 0], heads[:, 1], heads[:, 2:]
     if apart:
         if (listed := nodes.any(axis=1)).any():
             raise lines.error(starts[listed][0], "expected only an element's id and its part's")
-        tables = (lines[starts + 1 + n].integers(widths, "a node") for n in range(node_cards))
+        tables = (_card(lines[starts + 1 + n], widths) for n in range(node_cards))
         nodes = np.hstack(list(tables))
     if named:
         order = gmsh_columns("hex20", "01234567", "01 12 23 30 45 56 67 74 04 15 26 37")
