@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, TypeAlias, cast, get_args
 
 import numpy as np
@@ -118,7 +119,7 @@ class Block:
     def __len__(self) -> int:
         return len(self.ids)
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return self.element().dimension
 
