@@ -168,9 +168,8 @@ def _report(
         from meshcert.report.deformed import DeformedJudge
 
         judge = DeformedJudge(**vars(judge), before=before, notes=notes)
-    checked = [
-        one for own in families(mesh, blocks, options.orientation) for one in judge.judge(own)
-    ]
+    found = families(mesh, blocks, options.orientation) if before is None else before.families
+    checked = [one for own in found for one in judge.judge(own)]
     checked.sort(key=lambda one: blocks.index(one.block))
     for one in checked:
         one.measures = _measures(mesh, one, options.needed_measures, backend, advance)

@@ -83,6 +83,14 @@ def test_a_shell_may_turn_over_in_space_but_not_within_its_plane(tilt):
     assert not check(shell, displacement=to(shell, np.diag([-1, 1, 1])) + 5).valid
 
 
+def test_blocks_that_come_to_share_a_plane_are_each_checked_once():
+    points = np.pad(np.vstack([SQUARE, SQUARE + 2]), ((0, 0), (0, 1)))
+    lift = np.outer(np.arange(8) == 1, [0, 0, 1])
+    blocks = [Block("quad4", [[0, 1, 2, 3]]), Block("quad4", [[4, 5, 6, 7]], role="plane")]
+    for start, moves in [(points, lift), (points + lift, -lift)]:
+        assert check(Mesh(start, blocks), displacement=moves).summary.valid == 2
+
+
 def test_a_plane_mesh_that_bends_is_a_surface():
     mesh = Mesh(SQUARE, HALVES)
     report = check(mesh, displacement=[[0, 0, 0], [0, 0, 3], [0, 0, 0], [0, 0, 0]])

@@ -6,15 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from meshcert.arrays import Floats
+from meshcert.arrays import Bools, Floats
 from meshcert.device import on_device
 from meshcert.elements import jacobian
 from meshcert.errors import MeshError
-from meshcert.mesh import PLANAR_NOISE, Block, Mesh, Note, checked_blocks, used_points
-from meshcert.orientation import Family
+from meshcert.mesh import Block, Mesh, Note, checked_blocks, used_points
+from meshcert.orientation import Family, families
 from meshcert.proof.float_mode import default_float_mode
 from meshcert.proof.status import Status
 from meshcert.report.verdicts import Checked, Judge, _centre, _condemn, _sound
+
+# The cosine of a quarter of a degree.
+_PARALLEL = 1 - 1e-5
+_LEFT_PLANE = Note(
+    "left-plane",
+    "The flat elements move out of their plane, so they were checked as a surface in space, "
+    "which may face either way.",
+)
 
 
 @default_float_mode()
@@ -63,6 +71,10 @@ class Undeformed:
     mesh: Mesh
     checked: Mapping[Block, Checked]
 
+    @property
+    def families(self) -> list[Family]:
+        return list(dict.fromkeys(one.family for one in self.checked.values()))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DeformedJudge(Judge):
@@ -72,9 +84,10 @@ class DeformedJudge(Judge):
     notes: list[Note]
 
     def judge(self, family: Family) -> list[Checked]:
-        was = self.before.checked[family.blocks[0]].family
-        if was.dimension == 3 or (was.axes is not None and self._stays_in_its_plane(was)):
-            checked = super().judge(was)
+        """The family is one of the undeformed mesh."""
+        now = families(self.mesh, family.blocks, self.options.orientation)
+        if family.dimension == 3 or (family.axes is not None and self._keeps_plane(family, now)):
+            checked = super().judge(family)
             for one in checked:
                 inverted = (one.verdicts.status == Status.inverted) & self._was_sound(one)
                 for rows in one.condemned.values():
@@ -82,16 +95,19 @@ class DeformedJudge(Judge):
                 if inverted.any():
                     one.condemned["inside-out"] = np.flatnonzero(inverted)
             return checked
-        if was.axes is not None:
-            self.notes.append(Note("left-plane", _LEFT_PLANE))
+        if family.axes is not None and _LEFT_PLANE not in self.notes:
+            self.notes.append(_LEFT_PLANE)
         # A surface in space has no inside, and may come to lie flat with either side up.
-        demand = "any" if family.demand == "positive" else family.demand
-        checked = super().judge(replace(family, demand=demand))
+        checked = []
+        for own in now:
+            checked += super().judge(
+                replace(own, demand="any") if own.demand == "positive" else own
+            )
         if family.dimension == 1:
             self._condemn_reversed_lines(checked)
         return checked
 
-    def _was_sound(self, one: Checked) -> Any:
+    def _was_sound(self, one: Checked) -> Bools:
         return _sound(self.before.checked[one.block])
 
     def _wound(self, family: Family, checked: list[Checked], points: Floats) -> list[Checked]:
@@ -109,17 +125,15 @@ class DeformedJudge(Judge):
             return super()._wound(family, checked, points)
         return kept
 
-    def _stays_in_its_plane(self, was: Family) -> bool:
-        """Or in one parallel to it."""
-        assert was.axes is not None
-        if self.mesh.points.shape[1] == 2 or was.blocks[0].role in ("plane", "axisymmetric"):
+    def _keeps_plane(self, was: Family, now: Sequence[Family]) -> bool:
+        """Or moves to a parallel one. A solver of plane elements reads no z."""
+        if any(block.role in ("plane", "axisymmetric") for block in was.blocks):
             return True
-        start, end = (_halves(mesh, was.blocks) for mesh in (self.before.mesh, self.mesh))
-        normal = np.eye(3)[3 - sum(was.axes)]
-        if was.stretch != 1:
-            normal = np.linalg.svd(start - start[0], full_matrices=False)[2][2]
-        slack = 2 * np.ptp(start @ normal) + PLANAR_NOISE * np.ptp(end, axis=0).max()
-        return bool(np.ptp(end @ normal) <= slack)
+        normal = _normal(self.before.mesh, was)
+        return all(
+            own.axes is not None and abs(_normal(self.mesh, own) @ normal) > _PARALLEL
+            for own in now
+        )
 
     def _condemn_reversed_lines(self, checked: list[Checked]) -> None:
         """A mesh of one dimension, which lies along one axis before and after."""
@@ -143,10 +157,13 @@ class DeformedJudge(Judge):
                 _condemn(one, "inside-out", rows, Status.inverted, np.pad(at, (0, 2)), values)
 
 
-_LEFT_PLANE = (
-    "The flat elements move out of their plane, so they were checked as a surface in space, "
-    "which may face either way."
-)
+def _normal(mesh: Mesh, flat: Family) -> Floats:
+    assert flat.axes is not None
+    normal: Floats = np.eye(3)[3 - sum(flat.axes)]
+    if flat.stretch != 1:
+        halves = _halves(mesh, flat.blocks)
+        normal = np.linalg.svd(halves - halves[0], full_matrices=False)[2][2]
+    return normal
 
 
 def _halves(mesh: Mesh, blocks: Sequence[Block]) -> Floats:
