@@ -105,7 +105,7 @@ class Block:
             cells = np.zeros((0, width), dtype=np.int64)
         if cells.ndim != 2 or cells.shape[1] != width:
             raise MeshError(f"{self.type} cells must have shape (n, {width}), not {cells.shape}")
-        vars(self).update(basis=element.basis, _has_ids=self.ids is not None)
+        vars(self).update(type=str(self.type), basis=element.basis, _has_ids=self.ids is not None)
         given = np.arange(len(cells)) if self.ids is None else self.ids
         ids = _integers(given, f"the {self.type} ids")
         if ids.shape != (len(cells),):

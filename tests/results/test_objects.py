@@ -175,6 +175,11 @@ def test_objects_that_hold_no_mesh(gmsh):
         as_mesh(gmsh.model)
 
 
+def test_a_type_may_be_one_of_numpys_strings():
+    report = check(meshcert.Mesh(SQUARE, {np.str_("quad4"): [[0, 1, 2, 3]]}))
+    assert meshcert.Report.from_json(report.to_json()).summary.by_type["quad4"]["valid"] == 1
+
+
 def test_no_library_is_imported_to_recognise_an_object():
     code = (
         "import sys, meshcert\ntry: meshcert.as_mesh(3)\nexcept meshcert.MeshError: pass\n"
