@@ -8,13 +8,12 @@ import numpy as np
 
 from meshcert.arrays import Bools, Floats
 from meshcert.device import on_device
-from meshcert.elements import jacobian
 from meshcert.errors import MeshError
 from meshcert.mesh import Block, Mesh, Note, checked_blocks, used_points
 from meshcert.orientation import Family, families
 from meshcert.proof.float_mode import default_float_mode
 from meshcert.proof.status import Status
-from meshcert.report.verdicts import Checked, Judge, _centre, _condemn, _sound
+from meshcert.report.verdicts import Checked, Judge, condemn_reversed, sound_elements
 
 # The cosine of a quarter of a degree.
 _PARALLEL = 1 - 1e-5
@@ -108,7 +107,7 @@ class DeformedJudge(Judge):
         return checked
 
     def _was_sound(self, one: Checked) -> Bools:
-        return _sound(self.before.checked[one.block])
+        return sound_elements(self.before.checked[one.block])
 
     def _wound(self, family: Family, checked: list[Checked], points: Floats) -> list[Checked]:
         earlier = [self.before.checked[block] for block in family.blocks]
@@ -120,8 +119,8 @@ class DeformedJudge(Judge):
                 self.expect(len(was.block))
                 kept[at] = self._prove(family, was.block, points, was.reversed)
         # What was invalid had no sure sign. Unless more is lost, its neighbours now give it one.
-        unsure = family.demand == "mixed" and not all(_sound(was).all() for was in earlier)
-        if unsure and all(_sound(one)[self._was_sound(one)].all() for one in kept):
+        unsure = family.demand == "mixed" and not all(sound_elements(was).all() for was in earlier)
+        if unsure and all(sound_elements(one)[self._was_sound(one)].all() for one in kept):
             return super()._wound(family, checked, points)
         return kept
 
@@ -148,13 +147,10 @@ class DeformedJudge(Judge):
                 np.diff(mesh.points[one.block.cells[:, :2], np.argmax(extent)] / 2)[:, 0] > 0
                 for mesh in (self.before.mesh, self.mesh)
             )
-            if len(rows := np.flatnonzero((start != end) & _sound(one) & self._was_sound(one))):
-                at, j_min, j_max = _centre(one.element), one.verdicts.j_min, one.verdicts.j_max
-                if j_min is not None and j_max is not None:
-                    j_min[rows], j_max[rows] = -j_max[rows, ::-1], -j_min[rows, ::-1]
-                nodes = one.batch.points[one.batch.cells[rows]]
-                values = -np.abs(jacobian(one.element, nodes, at)[:, 0])
-                _condemn(one, "inside-out", rows, Status.inverted, np.pad(at, (0, 2)), values)
+            if len(
+                rows := np.flatnonzero((start != end) & sound_elements(one) & self._was_sound(one))
+            ):
+                condemn_reversed(one, "inside-out", rows, one.batch.points)
 
 
 def _normal(mesh: Mesh, flat: Family) -> Floats:

@@ -176,7 +176,7 @@ def _by_design(batch: Batch, verdicts: Verdicts) -> Ints:
     )
 
 
-def _sound(one: Checked) -> Bools:
+def sound_elements(one: Checked) -> Bools:
     sound: Bools = one.verdicts.status == Status.valid
     sound[one.accepted] = True
     return sound
@@ -185,21 +185,28 @@ def _sound(one: Checked) -> Bools:
 def _condemn_creases(family: Family, checked: list[Checked], points: Floats) -> None:
     from meshcert.orientation.creases import folded_back
 
-    folded = folded_back(family.blocks, points, np.concatenate([_sound(one) for one in checked]))
+    folded = folded_back(
+        family.blocks, points, np.concatenate([sound_elements(one) for one in checked])
+    )
     for one, own in zip(checked, _parts(checked, folded), strict=True):
         if len(rows := np.flatnonzero(own)):
-            at, (j_min, j_max) = _centre(one.element), (one.verdicts.j_min, one.verdicts.j_max)
-            if j_min is not None and j_max is not None:
-                j_min[rows], j_max[rows] = -j_max[rows, ::-1], -j_min[rows, ::-1]
-            values = -jacobian(one.element, points[one.block.cells[rows]], at)[:, 0]
-            _condemn(one, "folded", rows, Status.inverted, np.append(at, 0), values)
+            condemn_reversed(one, "folded", rows, points)
+
+
+def condemn_reversed(one: Checked, cause: str, rows: Ints, points: Floats) -> None:
+    """For elements that were signed against themselves, and run the wrong way."""
+    at, (j_min, j_max) = _centre(one.element), (one.verdicts.j_min, one.verdicts.j_max)
+    if j_min is not None and j_max is not None:
+        j_min[rows], j_max[rows] = -j_max[rows, ::-1], -j_min[rows, ::-1]
+    values = -jacobian(one.element, points[one.block.cells[rows]], at)[:, 0]
+    _condemn(one, cause, rows, Status.inverted, np.pad(at, (0, 3 - len(at))), values)
 
 
 def _condemn_across_axis(one: Checked, points: Floats) -> None:
     """The volume that such an element sweeps has the Jacobian r J."""
     from meshcert.orientation.axis import across_axis
 
-    sound = np.flatnonzero(_sound(one))
+    sound = np.flatnonzero(sound_elements(one))
     rows, at, wholly = across_axis(one.element, points, one.block.cells[sound])
     if len(rows := sound[rows]):
         place = at[:, None, :2]
