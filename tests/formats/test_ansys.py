@@ -180,7 +180,7 @@ def test_long_runs_of_commands_are_read_in_bulk(save, monkeypatch, style):
     )
     for id, row in enumerate(rows, 1):
         for start, name in ((0, head.format(id)), (8, more), (16, more)):
-            text += ",".join(map(str, [name, *row[start : start + 8]])) + "\n"
+            text += ",".join(map(str, [name, *row[start : start + 8]])) + "," * (id % 2) + "\n"
     expected = meshcert.read(save(f"ET,1,186\n{nblock(points)}{eblock(*rows)}", "blocked"))
     assert_same_mesh(meshcert.read(save(text.replace("\n", " ! slowly\n"), "slow")), expected)
     monkeypatch.delattr("meshcert.formats.ansys.commands.Interpreter._define")

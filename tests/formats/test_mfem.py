@@ -122,6 +122,22 @@ def test_hexahedra_of_order_8(tmp_path):
     np.testing.assert_allclose(volumes(ours, ours.blocks[0]), wanted, rtol=1e-8)
 
 
+@pytest.mark.parametrize("shape", ["star-mixed", "fichera-mixed"])
+def test_the_parts_of_a_parallel_mesh_have_the_volumes_of_the_whole(tmp_path, shape):
+    whole = shaken(loaded(SAMPLES / f"{shape}.mesh"), "H1_{}D_P3")
+    owners = mfem.intArray([number % 2 for number in range(whole.GetNE())])
+    partitioner = mfem.MeshPartitioner(whole, 2, owners.GetData())
+    for rank in range(2):
+        partitioner.ExtractPart(rank, part := mfem.MeshPart())
+        part.Print(path := str(tmp_path / f"mesh.00000{rank}"))
+        mesh = meshcert.read(path)
+        assert [note.code for note in mesh.notes] == ["partition"]
+        assert sum(map(len, own_blocks(mesh))) == len(range(rank, whole.GetNE(), 2))
+        for block in own_blocks(mesh):
+            wanted = [their_volume(whole, 2 * number + rank, 3) for number in block.ids.tolist()]
+            np.testing.assert_allclose(volumes(mesh, block), wanted, rtol=1e-4)
+
+
 CONTINUOUS = ["H1@U_{}D_P4", "H1Pos_{}D_P4", "H1@c_{}D_P4", "Linear", "Quadratic", "Cubic"]
 DISCONTINUOUS = ["L2_{}D_P1", "L2_{}D_P3", *(f"L2_T{n}_{{}}D_P3" for n in (1, 2, 3, 4, 5, 7))]
 

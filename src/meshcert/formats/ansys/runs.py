@@ -18,7 +18,7 @@ from meshcert.formats.core.records import rows_by_value
 CODED = rb"(?:R5\.\d|UNBL)"
 _ID, _NUMBER = rb", {0,20}+[1-9]\d{0,14}+ {0,20}+", rb", {0,20}+\d{0,15}+ {0,20}+"
 _REAL = rb", {0,20}+(?:[-+]?(?:\d{1,15}+\.?+|\.(?=\d))\d{0,20}+(?:E[-+]?\d\d?+)?+)?+ {0,18}+"
-_EIGHT, _FULL = rb"(?:%b){1,8}+\n" % _NUMBER, rb"(?:%b){7}%b\n" % (_NUMBER, _ID)
+_EIGHT, _FULL = rb"(?:%b){1,8}+,?\n" % _NUMBER, rb"(?:%b){7}%b,?\n" % (_NUMBER, _ID)
 _PLAIN = rb"(?:%bEMORE){0,2}%b(?!\s*+(?:EMOR|,))" % (_FULL, _EIGHT)
 
 
