@@ -69,3 +69,16 @@ def test_locations_of_the_first_release_load():
     )
     found = Locations.from_json(old + '"ids":[7,-1],"reference":[[0.2,0.2],[null,null]]}')
     assert found.distance == pytest.approx([0, np.nan], nan_ok=True)
+
+
+def test_a_far_field_does_not_widen_the_tolerance():
+    mesh = Mesh([[0, 0], [1e4, 0], [0, 1e4]], {"tri3": [[0, 1, 2]]})
+    found = locate(mesh, [[1, -0.5e-6], [1, -2e-6]], tolerance=1e-6)
+    assert found.inside.tolist() == [True, False]
+
+
+def test_a_distance_whose_square_overflows_is_refused():
+    mesh = Mesh([[0, 0], [1, 0], [0, 1]], {"tri3": [[0, 1, 2]]})
+    assert locate(mesh, [[1e38, 0]], tolerance=1e300).distance == pytest.approx([1e38])
+    with pytest.raises(meshcert.MeshError, match="point 1 to locate is too far"):
+        locate(mesh, [[2, 0], [1e200, 0]], tolerance=1e300)

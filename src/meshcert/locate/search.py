@@ -19,6 +19,8 @@ _OFF_PLANE = 1e-7
 _ON_SURFACE = 1e-8
 # Sums and differences of larger coordinates could overflow.
 _LARGEST = 1e300
+# So could the square of a distance of more than this many widths of the mesh.
+_FARTHEST = 1e100
 
 
 @one_call
@@ -77,26 +79,34 @@ def locate(
     types, parts = tuple(b.type for b in mesh.blocks), tuple(b.part for b in mesh.blocks)
     found = Locations(block, element, ids, reference, types, parts, tolerance=options.tolerance)
     if options.tolerance or not fills_space:
-        _add_nearest(found, mesh, blocks, given, options)
+        _add_nearest(found, mesh, blocks, given, options, 0.0 if fills_space else _ON_SURFACE)
     return found
 
 
 def _add_nearest(
-    found: Locations, mesh: Mesh, blocks: dict[int, Block], given: Floats, options: LocateOptions
+    found: Locations,
+    mesh: Mesh,
+    blocks: dict[int, Block],
+    given: Floats,
+    options: LocateOptions,
+    slack: float,
 ) -> None:
     from meshcert.locate.outside import nearest_places
 
     width = given.shape[1]
     nodes = np.pad(mesh.points, ((0, 0), (0, 1)))[:, :width]
     low, high = nodes.min(axis=0), nodes.max(axis=0)
-    reach = options.tolerance + _ON_SURFACE * (high - low).max() + 8 * np.spacing(abs(nodes).max())
+    size = float((high - low).max())
+    reach = options.tolerance + slack * size + 8 * np.spacing(abs(nodes).max())
     # Curved elements bulge past their nodes, but not by the width of the whole mesh.
-    margin = reach + (high - low).max()
+    margin = reach + size
     rows = np.flatnonzero(
         ~found.inside & ((low - margin <= given) & (given <= high + margin)).all(1)
     )
     if not len(rows):
         return
+    if size and len(far := rows[(np.abs(given[rows] - low) > _FARTHEST * size).any(axis=1)]):
+        raise MeshError(f"point {far[0]} to locate is too far away to find its nearest place")
     owner, row, at, distance = nearest_places(
         nodes, list(blocks.values()), options.serendipity, given[rows]
     )
