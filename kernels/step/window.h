@@ -42,6 +42,7 @@ struct TabledSampler {
     Range<V> range = {};
     multiply<C, P, false>(plan, work, range.direction, team);
     const V total = find_extremes(plan, out, range, team);
+    team.sync();
     low = range.low;
     return total;
   }

@@ -104,6 +104,7 @@ class _Run:
     def _part(self, ledger: Ledger, first: int, cells: DeviceArray) -> None:
         session, element, turned = self._session, self._motion.batch.element, self._motion.reversed
         count, queue = len(cells), None
+        arguments: tuple[object, ...]
         signs = (
             None if turned is None else session.upload(turned[first : first + count].view(np.uint8))
         )
