@@ -10,6 +10,7 @@ import pytest
 
 from meshcert.backends.cuda.passes import passes
 from meshcert.elements import element_type
+from meshcert.motion.source import device_source
 from support.hosted.build import build_hooks, build_kernels
 from support.hosted.sanitized import TYPES, editor
 
@@ -28,6 +29,8 @@ def run(sanitizer, fault=None):
     for name, coordinates in list(TYPES.items())[: 1 if fault else None]:
         for one in passes(element_type(name), coordinates, True)[: 1 if fault else None]:
             build_kernels(editor(fault)(one.module.source), sanitizer)
+    if not fault:
+        build_kernels(device_source(3, None), sanitizer)
     settings = {
         "LD_PRELOAD": library,
         "ASAN_OPTIONS": "detect_leaks=0",

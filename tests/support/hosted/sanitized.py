@@ -13,6 +13,7 @@ from meshcert.backends.numpy import NumpyBackend
 from meshcert.check import run_check
 from meshcert.device.gpu import Gpu
 from meshcert.elements import element_type
+from meshcert.motion import StepOptions, run_step
 from meshcert.options import CheckOptions
 from support.hosted.cupy_over_mock import install
 
@@ -66,7 +67,11 @@ def main(sanitizer, fault=None):
         for bounds in (True, False) if name in ("hex27", "hex8") else (True,):
             found = run_check(mesh, CheckOptions(bounds, tolerance=0.05), backend)
             assert found.blocks[0].status.tolist() == expected.tolist()
-    assert all(map(mock.log.count, ("sift", "refine", "resolve")))
+    mesh = Mesh(element_type("prism15").reference_nodes, {"prism15": [range(15)]})
+    moves = np.random.default_rng(2).normal(size=mesh.points.shape)
+    steps = {run_step(mesh, moves, StepOptions(0.5), b).step for b in (backend, NumpyBackend())}
+    assert len(steps) == 1
+    assert all(map(mock.log.count, ("sift", "refine", "resolve", "march")))
     print("clean")
 
 
