@@ -18,7 +18,6 @@ from meshcert.repair.skin import marked_skin, region_marks
 from meshcert.repair.tracks import Tracks
 from meshcert.repair.workspace import Workspace, distinct
 from meshcert.spatial.grouping import Words, scrambled
-from meshcert.topology.motion import ClashWatch
 
 # How the nodes of the skin move: not at all, along it, or anywhere within the boundary tolerance.
 Freedom: TypeAlias = Literal["fixed", "sliding", "loose"]
@@ -154,11 +153,6 @@ class Constraints:
             for numbers in (match.boundary, np.append(uneven, match.crowded.members))
         )
         return outer, seams
-
-    @cached_property
-    def watch(self) -> ClashWatch:
-        work = self.work
-        return ClashWatch(work.original, work.blocks, work.sound, work.serendipity)
 
     @cached_property
     def _regions(self) -> Words:

@@ -15,6 +15,7 @@ from meshcert.repair.improve import add_margin, reach_targets
 from meshcert.repair.mirrored import mirrored
 from meshcert.repair.options import RepairOptions
 from meshcert.repair.splitting import Lineage, split_faults
+from meshcert.repair.trial import withdraw_clashes
 from meshcert.repair.triangles import correct_triangles
 from meshcert.repair.untangle import untangle, untangle_strays
 from meshcert.repair.workspace import Workspace
@@ -63,9 +64,14 @@ def mend(fresh: Callable[[], Workspace], plan: Plan, clock: Clock) -> Mended:
             pins[work.nodes_of(work.around(stuck))] = True
         work.flip(flips)
         _spare_designed(work, pins, plan.options.accept_degenerate)
+        count = len(work.faults())
         mended = _mend(Constraints(work, pins, plan.ignored), plan, clock)
         last = mended.constraints.work
-        lost = last.origin[last.sound & (last.status != Status.valid)]
+        if len(last.faults()) > count and mended.lineage:
+            # Moves were withdrawn from the pieces of invalid elements, which outnumber them.
+            plan = replace(plan, options=replace(plan.options, split=False))
+            continue
+        lost = last.origin[last.lost()]
         if not len(lost := np.intersect1d(lost, flips)):
             return mended
         stuck = np.union1d(stuck, lost)
@@ -98,6 +104,7 @@ def _mend(constraints: Constraints, plan: Plan, clock: Clock) -> Mended:
         constraints.allow(freedom, options.boundary_tolerance)
         if options.targets:
             reach_targets(constraints, options.targets, clock)
+    withdraw_clashes(constraints)
     return mended
 
 

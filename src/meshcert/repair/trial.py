@@ -6,7 +6,8 @@ from meshcert.arrays import Bools, Floats, Ints
 from meshcert.proof.status import Status
 from meshcert.repair.constraints import FREE, Constraints
 from meshcert.repair.patches import Patches, patches_of
-from meshcert.repair.workspace import distinct
+from meshcert.repair.workspace import Workspace, distinct
+from meshcert.topology.motion import ClashWatch
 
 # An element that has less than this share of its `icn` left has lost its shape.
 LOST_SHAPE = 0.25
@@ -49,16 +50,13 @@ class Trial:
         work = self._work
         elements = work.elements_at(self.moved())
         work.refresh(elements)
-        while True:
-            while len(harmed := elements[self.spoilt(elements)]):
-                self._undo(work.nodes_of(harmed))
-            patches = patches_of(work, self.moved())
-            before = patches.total(self.was_faulty(patches.elements))
-            gained = patches.total(work.faulty(patches.elements)) < before
-            self._undo(patches.nodes[~gained[patches.of_node]])
-            self._undo(patches.nodes[self._over_budget(patches)[patches.of_node]])
-            if not self._undo(work.nodes_of(self._clashing())):
-                break
+        while len(harmed := elements[self.spoilt(elements)]):
+            self._undo(work.nodes_of(harmed))
+        patches = patches_of(work, self.moved())
+        before = patches.total(self.was_faulty(patches.elements))
+        gained = patches.total(work.faulty(patches.elements)) < before
+        self._undo(patches.nodes[~gained[patches.of_node]])
+        self._undo(patches.nodes[self._over_budget(patches)[patches.of_node]])
         self._close()
 
     def settle_quality(self, patches: Patches, goals: dict[str, float]) -> Floats:
@@ -87,9 +85,6 @@ class Trial:
         self._undo(patches.nodes[~kept[patches.of_node]])
         kept &= ~(costly := self._over_budget(patches))
         self._undo(patches.nodes[costly[patches.of_node]])
-        while (clashing := patches.total(np.isin(elements, self._clashing())) * kept > 0).any():
-            kept &= ~clashing
-            self._undo(patches.nodes[clashing[patches.of_node]])
         self._close()
         return np.where(kept, gain, 0.0)
 
@@ -108,26 +103,35 @@ class Trial:
             found[np.where(found, -np.inf, changes * total).argmax()] = True
         return found
 
-    def _clashing(self) -> Ints:
-        """The elements that the moves have made to overlap or touch."""
-        work, constraints = self._work, self._constraints
-        on_skin = self.moved()
-        # Valid elements, wound alike, fill a fixed skin just once.
-        if not len(on_skin := on_skin[constraints.kinds(on_skin) != FREE]):
-            return np.zeros(0, np.int64)
-        pairs = constraints.watch.added(work.points, work.status == Status.valid)
-        return distinct(pairs[np.isin(pairs, work.elements_at(on_skin)).any(axis=1)])
-
-    def _undo(self, nodes: Ints) -> bool:
-        """Whether any of them had moved."""
-        work = self._work
-        nodes = nodes[(work.points[nodes] != self._points[nodes]).any(axis=1)]
-        work.points[nodes] = self._points[nodes]
-        work.refresh(work.elements_at(nodes))
-        return bool(len(nodes))
+    def _undo(self, nodes: Ints) -> None:
+        _put_back(self._work, nodes, self._points)
 
     def _close(self) -> None:
         work, moved = self._work, self.moved()
         self._reference[moved] = work.reference[moved]
         work.reference = self._reference
         work.touched[work.elements_at(moved)] = True
+
+
+def withdraw_clashes(constraints: Constraints) -> None:
+    """Where elements overlap or touch that did not in the input, go back to the input."""
+    work = constraints.work
+    moved = np.flatnonzero((work.points != work.original).any(axis=1))
+    # Valid elements, wound alike, fill a fixed skin just once.
+    if not len(moved) or not (len(work.faults()) or (constraints.kinds(moved) != FREE).any()):
+        return
+    watch = ClashWatch(work.original, work.blocks, work.sound, work.serendipity)
+    while True:
+        clashing = distinct(watch.added(work.points, work.status == Status.valid))
+        if not _put_back(work, work.nodes_of(clashing), work.original):
+            return
+        while _put_back(work, work.nodes_of(work.lost()), work.original):
+            pass
+
+
+def _put_back(work: Workspace, nodes: Ints, points: Floats) -> bool:
+    """Gives whether any of the nodes had moved."""
+    nodes = nodes[(work.points[nodes] != points[nodes]).any(axis=1)]
+    work.points[nodes] = points[nodes]
+    work.refresh(work.elements_at(nodes))
+    return bool(len(nodes))

@@ -232,6 +232,10 @@ class Workspace:
         found = np.flatnonzero(self.status != Status.valid)
         return found[self.faulty(found)]
 
+    def lost(self) -> Ints:
+        """The elements that were valid in the input, and are not now."""
+        return np.flatnonzero(self.sound & (self.status != Status.valid))
+
     def by_design(self, elements: Ints) -> Bools:
         found: Bools = self.status[elements] == Status.degenerate
         places = np.flatnonzero(found)
