@@ -95,6 +95,14 @@ def test_good_elements_keep_their_shape_and_the_worst_loss_is_told(gmsh, tmp_pat
     assert result.volume_change == 0
 
 
+def test_what_is_mended_beside_a_fold_that_stays_adds_no_overlap(gmsh, tmp_path):
+    mesh = cad_part(gmsh, "bushing", 2, tmp_path)
+    result = meshcert.repair(mesh, topology=True)
+    assert 0 < result.report.summary.invalid < result.before.invalid / 4
+    before = {fault.code: fault.count for fault in meshcert.check(mesh, topology=True).topology}
+    assert all(fault.count <= before.get(fault.code, 0) for fault in result.report.topology)
+
+
 def test_the_boundary_does_not_move_into_another_body():
     dented = moved(grid("quad4", 1), 0, 0.6, 0.6)
     assert meshcert.repair(dented, pinned=[1, 2, 3], boundary_tolerance=0.5).report.valid

@@ -119,10 +119,13 @@ def test_cad_parts_come_out_valid_as_gmsh_counts(name, order, gmsh, tmp_path):
     assert result.shapes_lost <= 0.02 * result.before.valid
 
 
-@pytest.mark.parametrize("suffix", ["step", "brep", "iges"])
-def test_nodes_slide_on_the_cad_model(suffix, gmsh, tmp_path, capfd):
+@pytest.mark.parametrize(
+    ("name", "order", "suffix"),
+    [("shaft", 3, "step"), ("bushing", 2, "brep"), ("bushing", 2, "iges")],
+)
+def test_nodes_slide_on_the_cad_model(name, order, suffix, gmsh, tmp_path, capfd):
     pytest.importorskip("OCP")
-    mesh = cad_part(gmsh, "shaft", 3, tmp_path)
+    mesh = cad_part(gmsh, name, order, tmp_path)
     capfd.readouterr()
     result = meshcert.repair(mesh, geometry=tmp_path / f"part.{suffix}")
     assert capfd.readouterr().out == ""

@@ -5,7 +5,7 @@ part's size. One search for nearest points then serves CAD models and meshes ali
 """
 
 import os
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from meshcert.arrays import Floats, Ints
 from meshcert.elements import ElementType, element_type, shape_functions
 from meshcert.errors import FormatError
 from meshcert.repair.tables import linear_weights
+
+# Types, each with its (elements, nodes, coordinates) nodes, and a label for each element.
+Shapes: TypeAlias = tuple[list[tuple[ElementType, Floats]], Ints]
 
 _FACE, _LINE, _FLAT_FACE = (element_type(name) for name in ("tri21", "line6", "tri3"))
 # How far the facets of the first, straight tessellation may be from the shape: in radians, and as
@@ -33,10 +36,8 @@ def cad_format(path: str | os.PathLike[str]) -> str | None:
     return "IGES" if head[72:73] == b"S" and head[73:80].strip(b" 0") == b"1" else None
 
 
-def read_cad(
-    path: str | os.PathLike[str], format: str
-) -> dict[int, tuple[list[tuple[ElementType, Floats]], Ints]]:
-    """The `shapes` of a `Geometry`: each face and each edge of the model is a label."""
+def read_cad(path: str | os.PathLike[str], format: str) -> tuple[dict[int, Shapes], Shapes]:
+    """The fields of a `Geometry`: each face and each edge of the model is a label."""
     try:
         from OCP.BRepMesh import BRepMesh_IncrementalMesh
         from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE
@@ -49,9 +50,8 @@ def read_cad(
         BRepMesh_IncrementalMesh(shape, _SAG, True, _ANGLE, False)
         faces = list(enumerate(_members(shape, TopAbs_FACE)))
         sheets = [(label, _face(face)) for label, face in faces]
-        # The triangles cut across a face's curved edges, so those count as triangles with no area.
         flattened = shape_functions(_LINE, _FACE.reference_nodes[:, :1])
-        sheets += [
+        rims = [
             (label, flattened @ _edge(one))
             for label, face in faces
             for one in _members(face, TopAbs_EDGE)
@@ -60,18 +60,19 @@ def read_cad(
     except Exception as error:
         # Open CASCADE's exceptions have no common class.
         raise FormatError(f"the geometry cannot be read as {format}: {error}") from error
-    shapes = {}
-    for rank, found in ((2, sheets), (1, curves)):
-        parts, labels = [], []
-        for element in (_FACE, _FLAT_FACE, _LINE):
-            if own := [
-                one for one in found if len(one[1]) and one[1].shape[1] == element.node_count
-            ]:
-                parts.append((element, np.concatenate([nodes for _, nodes in own])))
-                labels += [np.full(len(nodes), label) for label, nodes in own]
-        if parts:
-            shapes[rank] = parts, np.concatenate(labels)
-    return shapes
+    shapes = {2: _shapes(sheets), 1: _shapes(curves)}
+    return {rank: own for rank, own in shapes.items() if own[0]}, _shapes(rims)
+
+
+def _shapes(labelled: list[tuple[int, Floats]]) -> Shapes:
+    parts, labels = [], [np.zeros(0, np.int64)]
+    for element in (_FACE, _FLAT_FACE, _LINE):
+        if own := [
+            one for one in labelled if len(one[1]) and one[1].shape[1] == element.node_count
+        ]:
+            parts.append((element, np.concatenate([nodes for _, nodes in own])))
+            labels += [np.full(len(nodes), label) for label, nodes in own]
+    return parts, np.concatenate(labels)
 
 
 def _load(path: str, format: str) -> Any:

@@ -3,22 +3,18 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from meshcert.arrays import Floats, Ints
-from meshcert.elements import ElementType, element_type, map_points
+from meshcert.elements import element_type, map_points
 from meshcert.errors import MeshError
 from meshcert.formats import MeshLike, as_mesh
 from meshcert.mesh import Block, Mesh, Note, require_equispaced
-from meshcert.repair.cad import cad_format, read_cad
+from meshcert.repair.cad import Shapes, cad_format, read_cad
 from meshcert.repair.features import merged, projectors, smooth_parts
 from meshcert.repair.skin import marked_skin
 from meshcert.spatial.nearest import Nearest
-
-# Types, each with its (elements, nodes, coordinates) nodes, and a label for each element.
-Shapes: TypeAlias = tuple[list[tuple[ElementType, Floats]], Ints]
 
 # Shares of a piece's width. A vertex further from the geometry than the first is not on it, and
 # one nearer than the second is, however well the others fit.
@@ -29,9 +25,13 @@ _ACROSS = 0.95
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """shapes: by dimension. A label is one smooth sheet or curve."""
+    """shapes: by dimension. A label is one smooth sheet or curve.
+
+    rims: the edges of sheets, as faces with no area, where the sheets' own faces cut across them.
+    """
 
     shapes: dict[int, Shapes]
+    rims: Shapes | None = None
 
 
 def as_geometry(given: "MeshLike | Geometry") -> Geometry:
@@ -39,7 +39,7 @@ def as_geometry(given: "MeshLike | Geometry") -> Geometry:
     if isinstance(given, Geometry):
         return given
     if isinstance(given, str | os.PathLike) and (format := cad_format(given)):
-        return Geometry(read_cad(given, format))
+        return Geometry(*read_cad(given, format))
     return Geometry(_shapes_of(as_mesh(given)))
 
 
@@ -77,15 +77,19 @@ class Fit:
         rank = len(axes) - 1
         if rank not in self._shapes:
             raise MeshError(f"the geometry has no {'faces' if rank == 2 else 'curves'}")
-        self._whole = {rank: Nearest(parts) for rank, (parts, _) in self._shapes.items()}
-        # One more label stands for the whole, for pieces that lie across the border of two sheets.
-        self._owners = {rank: labels for rank, (_, labels) in self._shapes.items()}
+        self._whole, self._by_label, self._owners = {}, {}, {}
         for each, (parts, labels) in self._shapes.items():
-            self._shapes[each] = (
-                parts * 2,
-                np.append(labels, np.full_like(labels, labels.max() + 1)),
+            # One more label stands for the whole, for pieces that lie across a border.
+            whole = labels.max() + 1
+            self._shapes[each] = parts * 2, np.append(labels, np.full_like(labels, whole))
+            if each == 2 and geometry.rims:
+                own = np.isin(geometry.rims[1], labels)
+                parts = parts + [(element, nodes[own]) for element, nodes in geometry.rims[0]]
+                labels = np.append(labels, geometry.rims[1][own])
+            self._whole[each], self._owners[each] = Nearest(parts), labels
+            self._by_label[each] = Nearest(
+                parts * 2, np.append(labels, np.full_like(labels, whole))
             )
-        self._by_label = {rank: Nearest(*shapes) for rank, shapes in self._shapes.items()}
         skin = merged(skin)
         vertices, widths = zip(*map(self._vertices, skin), strict=True)
         nodes = np.unique(np.concatenate([own.ravel() for own in vertices]))

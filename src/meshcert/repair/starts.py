@@ -58,16 +58,14 @@ def carry(constraints: Constraints, faults: Ints) -> None:
     work.reference[nodes] = work.points[nodes] = work.points[nodes] + steps
 
 
-def bend_afresh(constraints: Constraints, faults: Ints) -> bool:
-    """Spread the sliding nodes of these over their tracks again. Gives whether there were any.
+def bend_afresh(constraints: Constraints, faults: Ints) -> None:
+    """Spread the sliding nodes of these over their tracks again.
 
     A mesher may leave the middle of an edge at one of its ends, as when the edge spans a groove
     and every point of that is as near. So the straight places are nudged into their element.
     """
     work, tracks = constraints.work, constraints.tracks
-    if constraints.freedom != "sliding" or not tracks:
-        return False
-    found = False
+    assert tracks is not None
     for element, cells, _ in work.batches(faults):
         straight = _straight(work, linear_weights(element), cells)
         straight += _NUDGE * (straight.mean(axis=1, keepdims=True) - straight)
@@ -78,8 +76,6 @@ def bend_afresh(constraints: Constraints, faults: Ints) -> bool:
             nodes = cells[chosen]
             work.points[nodes] = tracks.nearest(rank, nodes, straight[chosen])
             work.reference[nodes] = work.points[nodes]
-            found |= bool(len(nodes))
-    return found
 
 
 def vertices_at_fault(constraints: Constraints, elements: Ints) -> Bools:

@@ -34,15 +34,16 @@ _FRESH_RINGS = (1, 3, 8, 24)
 
 def untangle(constraints: Constraints, clock: Clock, briefly: bool = False) -> None:
     """briefly: more freedom is to follow, so take only what comes easily."""
-    if len(faults := _hopeful(constraints, clock)):
-        trial = Trial(constraints)
-        carry(constraints, faults)
-        _press(constraints, trial, clock, _PRESSING[:_BRIEF] if briefly else _PRESSING)
-    if len(faults := _hopeful(constraints, clock)):
-        trial = Trial(constraints)
-        if bend_afresh(constraints, faults):
+    # On the true shape, a skin that is bent afresh is as good as the one that was given.
+    true_shape = constraints.tracks is not None and constraints.tracks.has_geometry
+    for afresh in (true_shape, not true_shape) if constraints.freedom == "sliding" else (False,):
+        if len(faults := _hopeful(constraints, clock)):
+            trial = Trial(constraints)
+            if afresh:
+                bend_afresh(constraints, faults)
             carry(constraints, faults)
-            _press(constraints, trial, clock, _PRESSING[:_BRIEF])
+            _press(constraints, trial, clock, _PRESSING[:_BRIEF] if briefly else _PRESSING)
+            briefly = True
     for rings in _FRESH_RINGS:
         # Where straight elements are folded too, the places of their vertices may mislead.
         faults = _hopeful(constraints, clock)
