@@ -154,6 +154,15 @@ def test_a_split_deck_keeps_its_clamp_and_its_pressure(name, type, by, repaired)
 
 
 @needs_calculix
+def test_elements_that_are_both_renumbered_and_split_keep_their_pressure(repaired):
+    mesh, clamped, loaded = with_an_ear("tri6")
+    mirrored = meshcert.Mesh(mesh.points, {"tri6": mesh.blocks[0].cells[:, [0, 2, 1, 5, 4, 3]]})
+    status, written, _ = repaired(deck(mirrored, "CPS6", clamped, loaded), "--split")
+    assert status == 0
+    np.testing.assert_allclose(solved(written), [0, -1, 0, 7 / 6], atol=1e-5)
+
+
+@needs_calculix
 def test_a_set_that_is_partly_mirrored_keeps_its_faces(repaired):
     mesh = grid("hex8", 2)
     clamped, loaded = mesh.points[:, 2] == 0, mesh.points[:, 1] == 1

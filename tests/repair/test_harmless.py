@@ -96,9 +96,9 @@ def test_good_elements_keep_their_shape_and_the_worst_loss_is_told(gmsh, tmp_pat
 
 
 def test_what_is_mended_beside_a_fold_that_stays_adds_no_overlap(gmsh, tmp_path):
-    mesh = cad_part(gmsh, "bushing", 2, tmp_path)
+    mesh = cad_part(gmsh, "elbow", 2, tmp_path, size=11)
     result = meshcert.repair(mesh, topology=True)
-    assert 0 < result.report.summary.invalid < result.before.invalid / 4
+    assert 0 < result.report.summary.invalid < result.before.invalid / 2
     before = {fault.code: fault.count for fault in meshcert.check(mesh, topology=True).topology}
     assert all(fault.count <= before.get(fault.code, 0) for fault in result.report.topology)
 

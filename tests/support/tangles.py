@@ -99,6 +99,9 @@ def cad_part(gmsh, name, order, folder, size=None):
             [(3, occ.addCylinder(0, 0, 0, 0, 0, 30, 20))],
             [(3, occ.addCylinder(0, 0, 0, 0, 0, 30, 19))],
         )
+    elif name == "elbow":
+        outside, inside = (occ.addTorus(0, 0, 0, 50, r, angle=np.pi / 2) for r in (15, 13.5))
+        occ.cut([(3, outside)], [(3, inside)])
     elif name == "plate":
         holes = [(3, occ.addCylinder(x, 10, -1, 0, 0, 8, r)) for x, r in ((10, 9.3), (27, 6.5))]
         occ.cut([(3, occ.addBox(0, 0, 0, 40, 20, 6))], holes)

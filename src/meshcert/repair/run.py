@@ -109,8 +109,9 @@ def run_repair(
     report = run_check(repaired, options.final_check, backend, threads, clock.tick)
     result = outcome(first, report, results, plan)
     clock.finish()
-    # No flag would help while the boundary is held.
-    notes += [note for note in result.notes if not (notes and note.code == "held")]
+    # No flag would help while the boundary is held, or where time was short.
+    advised = not (notes or clock.timed_out)
+    notes += [note for note in result.notes if advised or note.code != "held"]
     return replace(result, notes=tuple(notes), timed_out=clock.timed_out, seconds=clock.seconds)
 
 

@@ -56,12 +56,13 @@ def _chosen(constraints: Constraints, faults: Ints) -> Ints:
             continue
         nodes, ends = work.points[cells], np.array(element.cell.edges)
         lattice = find_type(element.cell, min(2 * element.order, 10)).reference_nodes
-        scaled = (nodes - nodes[:, :1]) / np.ptp(nodes, axis=1).max(axis=1)[:, None, None]
+        widths = np.ptp(nodes, axis=1).max(axis=1) + 1e-300
+        scaled = (nodes - nodes[:, :1]) / widths[:, None, None]
         worst = lattice[jacobian(element, scaled, lattice).argmin(axis=1)]
         nearness = np.column_stack([1 - worst.sum(axis=1), worst])[:, ends].sum(axis=2)
         lengths = np.linalg.norm(scaled[:, ends[:, 0]] - scaled[:, ends[:, 1]], axis=2)
         inner = (constraints.kinds(cells[:, edge_nodes(element)]) == FREE).any(axis=2)
-        merit = _INNER * inner + _LONG * lengths / lengths.max(axis=1, keepdims=True)
+        merit = _INNER * inner + _LONG * lengths / (lengths.max(axis=1, keepdims=True) + 1e-300)
         merit -= nearness * (element.order > 1)
         for facet in facets(element) if element.dimension == 3 else ():
             # No inner node helps a face of the skin that is folded in itself.
