@@ -18,10 +18,12 @@ from support.verdicts import (
     mesh_of,
     shaken,
     straight,
+    typed,
     value_at_witness,
 )
 
 TYPES = ["tri6", "tri10", "quad8", "quad9", "tet10", "tet20", "hex8", "hex20", "prism6", "prism18"]
+OTHER_BASES = ["tri10:lobatto", "quad16:lobatto", "tet10:bezier", "prism18:bezier"]
 
 
 @pytest.fixture(params=instruction_sets() if probe("cpu").backend else [])
@@ -31,11 +33,11 @@ def lanes(request):
 
 @pytest.mark.parametrize(
     ("make", "name"),
-    [(at_the_edge_of_single, name) for name in (*TYPES, "pyramid5")]
-    + [(nearly_straight, name) for name in TYPES if element_type(name).order > 1],
+    [(at_the_edge_of_single, name) for name in (*TYPES, "pyramid5", *OTHER_BASES)]
+    + [(nearly_straight, name) for name in (*TYPES, "tri9", "tet16") if typed(name).order > 1],
 )
 def test_elements_at_the_edge_of_a_shortcut(make, name):
-    nodes = make(name, 48 if element_type(name).node_count <= 10 else 24)
+    nodes = make(name, 48 if typed(name).node_count <= 10 else 24)
     backends = [CpuBackend(one) for one in instruction_sets()]
     blocks = [checked(backend, name, nodes).blocks[0] for backend in backends]
     blocks += [in_small_batches(backend, name, nodes) for backend in backends]

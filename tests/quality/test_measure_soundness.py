@@ -14,7 +14,7 @@ from meshcert.quality.polynomials import cuts
 from support.exact_measures import exactly, worst_points
 from support.measured import measured, shaken
 from support.soundness import nearly_invalid
-from support.verdicts import rotation, seeded
+from support.verdicts import checked, rotation, seeded
 
 # With their coordinates.
 TYPES = [
@@ -62,6 +62,17 @@ def false_claims(name, coordinates, backend):
 @pytest.mark.parametrize(("name", "coordinates"), TYPES)
 def test_bounds_hold_on_nearly_degenerate_elements_at_any_scale(backend, name, coordinates):
     assert not false_claims(name, coordinates, backend)
+
+
+@pytest.mark.parametrize("name", ["tri10:lobatto", "quad16:lobatto", "tri6:bezier", "tet10:bezier"])
+def test_bounds_hold_in_other_bases(backend, name):
+    nodes = nearly_invalid(name, 16)
+    found = checked(backend, name, nodes, measures=("icn", "ige")).blocks[0].measures
+    assert found["icn"].any()
+    for row, one in enumerate(nodes):
+        icn, ige = exactly(name, one, worst_points(name, one)[0])
+        assert Decimal(found["icn"][row]) <= max(icn, 0)
+        assert Decimal(found["ige"][row]) <= max(ige, 0)
 
 
 def test_the_sweep_finds_bounds_that_ignore_rounding(monkeypatch):

@@ -6,10 +6,10 @@ from itertools import combinations, product
 
 import numpy as np
 
-from meshcert.elements import element_type, jacobian_matrix
+from meshcert.elements import jacobian_matrix
 from support.measured import ideal
 from support.oracle import _derivative, _value
-from support.verdicts import exact
+from support.verdicts import exact, typed
 
 # The apex has no gradient, but the measures have limits there.
 _BELOW_APEX = 1 - 2.0**-30
@@ -30,15 +30,15 @@ def edge_sets(cell):
 
 def _ideal_gram(name):
     """The dot products of the ideal element's axes: each is 0, a half or 1."""
-    element = element_type(name)
-    axes = jacobian_matrix(name, ideal(name), np.full((1, element.dimension), 0.25))[0]
+    element = typed(name).in_basis("equispaced")
+    axes = jacobian_matrix(element, ideal(element.name), np.full((1, element.dimension), 0.25))[0]
     return np.round(2 * axes.T @ axes) / 2
 
 
 def in_doubles(name, nodes, at):
     """icn and ige of one element of moderate size, at (n, dimension) points."""
-    element, gram = element_type(name), _ideal_gram(name)
-    d, gradient = element.dimension, jacobian_matrix(name, nodes, at)
+    element, gram = typed(name), _ideal_gram(name)
+    d, gradient = element.dimension, jacobian_matrix(element, nodes, at)
     if nodes.shape[1] == d:
         jacobian = np.linalg.det(gradient)
     else:
@@ -65,7 +65,7 @@ def _from_cube(cell, at):
 
 def worst_points(name, nodes, levels=24):
     """Where icn and where ige is least, by ever finer grids on a cube; and those two values."""
-    cell = element_type(name).cell
+    cell = typed(name).cell
     offsets = nodes / 2 - nodes[0] / 2
     offsets = np.ldexp(offsets, -np.frexp(np.abs(offsets).max())[1])
     coarse, fine = (
@@ -83,7 +83,7 @@ def worst_points(name, nodes, levels=24):
 
 def exactly(name, nodes, points):
     """The least icn and the least ige at these points, to 80 digits. Negative where J is."""
-    oracle, cell, gram = exact(name), element_type(name).cell, _ideal_gram(name)
+    oracle, cell, gram = exact(name), typed(name).cell, _ideal_gram(name)
     functions, denominator = oracle._functions
     x = np.array([[Fraction(v) for v in row] for row in nodes], dtype=object)
     mapping, jacobian = np.tensordot(x.T, functions, axes=1), oracle.jacobian(nodes)

@@ -72,10 +72,20 @@ class CpuBackend:
             counters = np.zeros(len(Counter), dtype=np.int32)
             j_min, j_max, ratio = [array[rows] for array in verdicts.arrays[1:]] or [unused] * 3
             _cpu.certify(
-                *(self._build, unrolled, ints, reals, batch.points, batch.cells[rows]),
+                self._build,
+                unrolled,
+                ints,
+                reals,
+                batch.points,
+                batch.cells[rows],
                 batch.tolerance if batch.bounds else 0.0,
-                *(verdicts.status[rows], j_min, j_max, ratio),
-                *(own.findings.view(np.uint8), counters, own.memory),
+                verdicts.status[rows],
+                j_min,
+                j_max,
+                ratio,
+                own.findings.view(np.uint8),
+                counters,
+                own.memory,
             )
             if counters[Counter.missing]:
                 raise missing_point_error()

@@ -33,7 +33,9 @@ def measure_on_cpu(
     step = (step // _WIDEST_LANES + 1) * _WIDEST_LANES
     memory_size = _WIDEST_LANES * (work + tables.children_size) + tables.stack_size
     values, left = np.empty((len(wanted), count)), np.zeros(count, dtype=np.uint8)
-    j_min = np.empty((0, 2)) if verdicts.j_min is None else verdicts.j_min
+    # Reading it may fetch it from a GPU, which may be the one that just failed.
+    given = verdicts.j_min if Compiled.scaled_jacobian in wanted else None
+    j_min = np.empty((0, 2)) if given is None else given
     own = threading.local()
 
     @default_float_mode()

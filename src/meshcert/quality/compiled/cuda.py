@@ -5,6 +5,7 @@ import numpy as np
 from meshcert.arrays import Bytes, Floats
 from meshcert.backends.cuda.backend import CudaBackend
 from meshcert.backends.cuda.compiler import WARP
+from meshcert.backends.cuda.passes import SHARED_BYTES
 from meshcert.backends.cuda.session import Session
 from meshcert.device import Result, as_given, to_host
 from meshcert.device.gpu import DeviceArray
@@ -12,8 +13,6 @@ from meshcert.proof.batch import Advance, Batch, Verdicts, missing_point_error
 from meshcert.quality.compiled.plan import POINTWISE, Compiled, quality_plan
 from meshcert.quality.compiled.source import EACH_THREADS, device_source, specialised_type
 
-# What every device gives a block without being asked for more.
-_SHARED_BYTES = 48 * 1024
 _WARPS_A_MULTIPROCESSOR = 16
 # Of the free memory, the stacks may take this share, and the slice as much again.
 _MEMORY_SHARE = 0.2
@@ -30,7 +29,7 @@ def measure_on_cuda(
     tables = quality_plan(batch.element, coordinates, wanted)
     specialised = specialised_type(batch.element, coordinates)
     work = tables.proof.work_size + tables.work_size + tables.children_size
-    shared = 8 * work if 8 * work <= _SHARED_BYTES else 0
+    shared = 8 * work if 8 * work <= SHARED_BYTES else 0
     stride = max(tables.stack_size + (0 if shared else work), 1)
     values = np.empty((len(wanted), count))
     left = np.full(count, 0 if specialised else int(wanted), dtype=np.uint8)
