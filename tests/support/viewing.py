@@ -68,3 +68,52 @@ def bluish(image):
 def table(page, selector):
     rows = page.locator(f"{selector} tbody tr").all_inner_texts()
     return [[cell.strip() for cell in row.split("\t")] for row in rows]
+
+
+def opaque(page):
+    """Which pixels the picture covers."""
+    return pixels(page)[..., 3] == 255
+
+
+def box_of(mask):
+    """The middle, as (x, y), and the width and height of what a mask covers."""
+    places = np.argwhere(mask)[:, ::-1]
+    return (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0)
+
+
+def facts(page):
+    """What the card beside a close-up lists."""
+    names, values = (page.locator(f"#closeup {tag}").all_inner_texts() for tag in ("dt", "dd"))
+    return dict(zip(names, (" ".join(value.split()) for value in values), strict=True))
+
+
+def record_labels(page):
+    """From the next page on, `labels(page)` gives the words written over the picture."""
+    page.add_init_script(
+        """const pen = CanvasRenderingContext2D.prototype, { reset, fillText } = pen;
+        pen.reset = function () { window.written = []; reset.call(this); };
+        pen.fillText = function (...all) { written.push(all[0]); fillText.apply(this, all); };"""
+    )
+
+
+def labels(page):
+    settle(page)
+    return set(page.evaluate("written")) - set("xyz")
+
+
+def go_to(page, id):
+    page.fill("#element-id", str(id))
+    page.press("#element-id", "Enter")
+
+
+def reset_graphics(page):
+    page.evaluate(
+        """() => new Promise((done) => {
+          const canvas = document.getElementById("canvas");
+          const driver = canvas.getContext("webgl2").getExtension("WEBGL_lose_context");
+          const restore = () => driver.restoreContext();
+          canvas.addEventListener("webglcontextlost", () => setTimeout(restore));
+          canvas.addEventListener("webglcontextrestored", () => done());
+          driver.loseContext();
+        })"""
+    )

@@ -1,15 +1,28 @@
 """The server's page, in a browser."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 
 import meshcert
 from grids import shaken_grid
-from support.serving import serve
-from support.viewing import HOSTILE, bluish, pixels, reddish, settle, table
+from support.serving import eventually, serve
+from support.tangles import grid
+from support.viewing import (
+    HOSTILE,
+    bluish,
+    facts,
+    go_to,
+    pixels,
+    reddish,
+    reset_graphics,
+    settle,
+    table,
+)
 
 DATA = Path(__file__).parents[1] / "data"
 EXPECTED = json.loads((DATA / "tangled.json").read_text())
@@ -29,6 +42,28 @@ def start(page, server):
 
 def choose(page, name, content):
     page.set_input_files("#file", {"name": name, "mimeType": "", "buffer": content})
+
+
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).click()
+
+
+def next_job(page, label):
+    """Presses a button that starts a job, and waits for its report."""
+    old = page.query_selector("#actions > *")
+    press(page, label)
+    old.wait_for_element_state("hidden")
+    settle(page)
+
+
+def switch_to(page, side):
+    press(page, side)
+    page.wait_for_selector(f"[aria-pressed=true]:text-is('{side}')")
+
+
+def job_of(page, server):
+    with server.client() as http:
+        return http.get(f"/v1/jobs/{page.url.partition('job=')[2].partition('&')[0]}").json()
 
 
 def download(page, label):
@@ -92,7 +127,7 @@ def test_the_example_is_repaired_and_compared(page, start):
     page.click("#example")
     before = pixels(page)
     assert page.inner_text("#verdict") == "1 of 96 elements is invalid."
-    page.get_by_role("button", name="Repair").click()
+    press(page, "Repair")
     page.wait_for_selector(".comparison")
     assert page.inner_text("#verdict") == "All 96 elements are proven valid."
     assert "1 invalid element before, 0 after." in page.inner_text(".comparison")
@@ -117,21 +152,180 @@ def test_a_measure_of_a_large_mesh_is_fetched_when_chosen(page, start, tmp_path)
     assert float(table(page, "#worst")[0][-1]) == pytest.approx(3**0.5 / 11, abs=1e-3)
 
 
-def test_a_server_with_tokens_asks_for_one(page, complaints, tmp_path):
-    with serve(tmp_path, MESHCERT_TOKENS="sesame", MESHCERT_WORKERS="1") as locked:
+def test_a_token_is_asked_for_and_changed_and_a_restart_is_waited_out(page, complaints, tmp_path):
+    def use(token):
+        page.fill("#token", token)
+        page.keyboard.press("Enter")
+
+    with serve(tmp_path, MESHCERT_TOKENS="sesame,other") as locked:
         page.goto(locked.url)
-        page.fill("#token", "wrong")
-        page.keyboard.press("Enter")
+        use("wrong")
         assert "not one of this server's" in page.wait_for_selector("#failure").inner_text()
-        page.fill("#token", "sesame")
-        page.keyboard.press("Enter")
-        page.click("#example")
+        use("sesame")
+        page.wait_for_selector("#about:not(:empty)")
+        eventually(lambda: len({e["quick"] for e in locked.events("worker started")}) == 2)
+        with locked.paused():
+            page.click("#example")
+            page.wait_for_url("**/#job=*")
+            locked.process.kill()
+            page.wait_for_selector("#outage")
+
+    port = locked.url.rpartition(":")[2]
+    with serve(tmp_path, MESHCERT_TOKENS="sesame,other", MESHCERT_PORT=port):
         assert bluish(pixels(page)).any()
+        assert page.is_hidden("#outage") and page.is_hidden("#failure")
         assert download(page, "as CSV").suggested_filename == "ring-report.csv"
         job = page.url.partition("job=")[2]
         assert httpx.get(f"{locked.url}/v1/jobs/{job}/scene").status_code == 401
-    assert len(complaints) == 2 and all("401" in said for said in complaints)
+
+        press(page, "Change token")
+        use("other")
+        assert "no such job" in page.wait_for_selector("#failure").inner_text()
+        assert page.is_hidden("#recent")
+        press(page, "Change token")
+        press(page, "Forget token")
+        page.wait_for_selector("#token-reason:has-text('needs an access token')")
+        assert page.evaluate("sessionStorage.length") == 0
+    assert all(said.startswith("Failed to load resource") for said in complaints)
+    assert sum("401" in said for said in complaints) == 3
     complaints.clear()
+
+
+def test_an_upload_whose_answer_is_lost_makes_one_job(page, start, server, complaints):
+    def lose(route):
+        route.fetch()
+        route.fulfill(status=502, body="Bad Gateway")
+
+    page.route("**/v1/jobs?*name=once.msh", lose, times=1)
+    choose(page, "once.msh", (DATA / "page" / "dup.msh").read_bytes())
+    settle(page)
+    with server.client() as http:
+        assert [job["name"] for job in http.get("/v1/jobs").json()["jobs"]].count("once.msh") == 1
+    assert "502" in complaints.pop()
+
+
+@pytest.mark.parametrize(
+    ("name", "option", "verdict"),
+    [
+        ("dup", "topology", "All 129 elements are proven valid, but the check failed."),
+        ("crack", "accept_degenerate", "With 6 accepted as degenerate, 122 of 128 elements are"),
+        ("cw", "orientation", "All 128 elements are proven valid."),
+    ],
+)
+def test_a_repair_keeps_the_options_of_its_check(page, start, name, option, verdict):
+    page.click("#start summary")
+    if option == "orientation":
+        page.select_option("[name=orientation]", "any")
+    else:
+        page.check(f"[name={option}]")
+    page.set_input_files("#file", DATA / "page" / f"{name}.msh")
+    settle(page)
+    first = page.inner_text("#verdict")
+    next_job(page, "Repair")
+    assert page.inner_text("#verdict").startswith(verdict)
+    assert page.inner_text("#seal") == ("!" if name == "dup" else "✓")
+    assert "2 invalid elements before, 0 after." in page.inner_text(".comparison")
+    assert "renumbered" not in page.inner_text(".comparison")
+
+    # Opened from the list of jobs, the address does not name the first check.
+    page.click("#to-start")
+    page.wait_for_selector(f"#jobs tbody tr:first-child:has-text('{name}.msh'):has-text('Repair')")
+    listed = {"dup": "Not passed", "crack": "128 valid or accepted", "cw": "128 valid"}
+    assert table(page, "#jobs")[0][2] == listed[name]
+    page.click("#jobs a >> nth=0")
+    switch_to(page, "Before")
+    assert page.inner_text("#verdict") == first
+
+
+def test_sliding_and_splitting_are_offered_in_turn_and_the_selection_stays(
+    page, start, server, tmp_path
+):
+    # One triangle has a corner of over 180° between two edges of the boundary.
+    mesh = grid("tri6", 2)
+    points = mesh.points.copy()
+    x, y = points.T[:2]
+    points[(y == 0) & (x > 0.5) & (x < 1), 1] -= 0.25
+    points[(x == 1) & (y > 0) & (y < 0.5), 0] += 0.25
+    blocks = [replace(block, ids=block.ids + 1) for block in mesh.blocks]
+    meshcert.write(tmp_path / "ear.msh", mesh.replace(points=points, blocks=blocks))
+    (ear,) = meshcert.check(tmp_path / "ear.msh").defects
+    page.set_input_files("#file", tmp_path / "ear.msh")
+    press(page, "Repair options")
+    page.fill("[name=pin_nodes]", " ".join(map(str, np.flatnonzero(y <= 0) + 1)))
+    page.fill("[name=time_limit]", "50")
+    next_job(page, "Start")
+    assert "1 invalid element before, 1 after." in page.inner_text(".comparison")
+    next_job(page, "Try sliding")
+    next_job(page, "Try splitting")
+    assert page.inner_text("#seal") == "✓"
+    options = job_of(page, server)["options"]
+    assert (options["slide"], options["split"], options["time_limit"]) == (True, True, 50)
+    assert options["pin_nodes"] == (np.flatnonzero(y <= 0) + 1).tolist()
+
+    with_moves = pixels(page, "overlay")[..., 3].astype(bool).sum()
+    page.uncheck("#moves")
+    assert pixels(page, "overlay")[..., 3].astype(bool).sum() < with_moves - 30
+    switch_to(page, "Before")
+    page.click("#worst button >> nth=0")
+    switch_to(page, "After")
+    assert page.inner_text("#closeup h2").split() == ["Element", str(ear.id), "valid"]
+    piece = facts(page)["Other pieces"].split()[0]
+    go_to(page, piece)
+    page.wait_for_selector(f"#closeup h2:has-text('Element {piece}')")
+    switch_to(page, "Before")
+    assert page.inner_text("#closeup h2").split() == ["Element", str(ear.id), "tangled"]
+    switch_to(page, "After")
+    assert page.inner_text("#closeup h2").split()[1] == piece
+
+
+def test_a_geometry_and_groups_go_with_a_repair(page, start, server, tmp_path):
+    page.click("#example")
+    press(page, "Repair options")
+    page.select_option("[name=free_groups]", "ring")
+    page.fill("[name=jacobian_ratio]", "0.2")
+    (tmp_path / "shape.stl").write_text("no shape")
+    page.set_input_files("[name=geometry]", tmp_path / "shape.stl")
+    press(page, "Start")
+    assert "geometry" in page.wait_for_selector("#failure").inner_text()
+    options = job_of(page, server)["options"]
+    assert (options["free_groups"], options["target"]) == (["ring"], ["jacobian_ratio=0.2"])
+
+
+def test_any_element_is_reached_by_its_id_and_the_link_is_copied(page, start):
+    reset_graphics(page)
+    page.set_input_files("#file", DATA / "pipe_tet10.msh")
+    report = meshcert.check(DATA / "pipe_tet10.msh")
+    (result,) = report.blocks
+    best = result.measures["jacobian_ratio"].argmax()
+    go_to(page, result.ids[best])
+    page.wait_for_selector(f"#closeup h2:has-text('Element {result.ids[best]}')")
+    nodes = report.mesh.node_ids[report.mesh.blocks[result.source].cells[best]]
+    assert facts(page)["Nodes"] == ", ".join(map(str, nodes))
+    assert bluish(pixels(page)).any()
+    go_to(page, 99999)
+    assert page.wait_for_selector("#tip").inner_text() == "No checked element has the id 99999."
+
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    press(page, "Copy link")
+    page.wait_for_selector("button:text-is('Copied')")
+    assert page.evaluate("navigator.clipboard.readText()") == page.url
+
+
+def test_a_job_is_cancelled_and_deleted(page, server):
+    with server.client() as http:
+        eventually(lambda: len({e["quick"] for e in server.events("worker started")}) == 2)
+        with server.paused():
+            page.goto(server.url)
+            choose(page, "slow.msh", (DATA / "layer_quad16.msh").read_bytes())
+            page.wait_for_url("**/#job=*")
+            page.wait_for_selector("#working-step:not(:has-text('Uploading'))")
+            job = f"/v1/jobs/{job_of(page, server)['id']}"
+            press(page, "Cancel")
+            page.wait_for_selector("#jobs tr:has-text('slow.msh'):has-text('Cancelled')")
+        assert http.get(job).json()["state"] == "cancelled"
+        press(page, "Delete slow.msh")
+        page.wait_for_selector("#jobs a:has-text('slow.msh')", state="detached")
+        assert http.get(job).status_code == 404
 
 
 def test_the_page_has_a_strict_policy_and_a_scene_a_clear_refusal(server):

@@ -15,7 +15,7 @@ from meshcert.mesh import Block
 from meshcert.quality import MEASURES
 from meshcert.view import scales
 from meshcert.view.binary import pack
-from meshcert.view.scene import build_scene
+from meshcert.view.scene import build_scene, closeups_by_id
 from support.viewing import HOSTILE, samples, triangles, unpack
 
 DATA = Path(__file__).parents[1] / "data"
@@ -160,3 +160,51 @@ def test_a_failed_gate_is_not_called_a_pass():
     assert scene["verdict"] == "All 4 elements are proven valid, but the check failed."
     assert not scene["passed"]
     assert "failed: 4 of 4 are below" in scene["remarks"][0]
+
+
+def stack(name="hex8"):
+    """A cube of 27 cells, whose lowest layer is a group."""
+    mesh = shaken_grid(name, 27 * (6 if name.startswith("tet") else 1), shake=0)
+    (block,) = mesh.blocks
+    low = np.flatnonzero(mesh.points[block.cells][..., 2].mean(axis=1) < 1 / 3)
+    return mesh.replace(blocks=[replace(block, groups={"low": low, "all": np.arange(len(block))})])
+
+
+@pytest.mark.parametrize("name", ["hex8", "tet10"])
+def test_the_inner_faces_close_a_group_that_is_shown_alone(name):
+    scene = scene_of(stack(name))
+    low = np.isin(scene["kinds"], next(s["kinds"] for s in scene["sets"] if s["name"] == "low"))
+    (inner,) = scene["inner"]
+    sides = low[inner["sides"].reshape(-1, 2)]
+    cut = samples(scene, inner)[sides[:, 0] != sides[:, 1]][:, inner["pieces"].reshape(-1, 3)]
+    assert area(cut.reshape(-1, 3, 3)) == pytest.approx(1)
+    np.testing.assert_allclose(cut[..., 2], 1 / 3)
+    assert not scene["limits"]["hollow"]
+
+
+def test_a_large_solid_keeps_only_the_faces_between_its_groups():
+    scene = scene_of(stack(), budget=200)
+    assert scene["limits"]["hollow"]
+    assert area(triangles(scene, "inner")) == pytest.approx(1)
+
+
+def test_neighbours_share_a_face():
+    mesh = stack("tet10")
+    cells = mesh.blocks[0].cells[:, :4]
+    found = closeups_by_id(meshcert.check(mesh), [80, 10**30])
+    expected = [row for row, own in enumerate(cells) if len(set(own) & set(cells[80])) == 3]
+    assert list(found["elements"]) == ["80"]
+    assert found["elements"]["80"]["around"] == expected == list(map(int, found["shapes"]))
+
+
+def test_a_fault_finds_its_nodes_and_elements_where_parts_repeat_ids():
+    corners = np.array([[0, 0], [1, 0], [0, 1]])
+    blocks = [
+        Block("tri3", [[0, 1, 2]], [1], part="far"),
+        Block("tri3", [[3, 4, 5], [3, 4, 5]], [1, 2], part="near"),
+    ]
+    points = np.vstack([corners + 9, corners, [[5, 5]]])
+    mesh = Mesh(points, blocks, node_ids=[1, 2, 3, 1, 2, 3, 1])
+    faults = {f["code"]: f["cases"] for f in scene_of(mesh, {"topology": True})["faults"]}
+    assert faults["duplicate-elements"][0]["elements"] == [1, 2]
+    assert faults["unused-nodes"][0]["nodes"] == [{"id": "1", "point": [5, 5, 0]}]

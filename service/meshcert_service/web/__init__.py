@@ -7,7 +7,7 @@ from importlib.resources import files
 from meshcert.view.document import Document, document
 
 # Each script uses names from those before it.
-_SCRIPTS = ("api", "progress", "recent", "actions", "page")
+_SCRIPTS = ("api", "progress", "recent", "actions", "repair", "page")
 
 
 @cache

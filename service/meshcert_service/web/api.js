@@ -9,12 +9,39 @@ class Refusal extends Error {
     } catch {
       // A proxy answered, and not with a problem document.
     }
-    super(detail ?? `The server answered with status ${status}.`);
+    const tooLarge = status === 413 && "The file is larger than a proxy before the server allows.";
+    super(detail ?? (tooLarge || `The server answered with status ${status}.`));
     this.status = status;
+    this.explained = Boolean(detail);
   }
 }
 
-const UNREACHABLE = "The server cannot be reached.";
+/** No answer came, or a proxy's in place of the server's, or the server is stopping. */
+const isOutage = (error) => error instanceof TypeError || [502, 503, 504].includes(error.status);
+// A server that goes on saying why it cannot work is not restarting.
+const MOST_REFUSALS = 4;
+
+/** Makes the attempt until the server is back, or the reader goes elsewhere. */
+async function patiently(attempt, signal) {
+  const waiting = Symbol();
+  try {
+    for (let pause = 250, refusals = 0; ; pause = Math.min(2 * pause, 3000)) {
+      try {
+        return await attempt();
+      } catch (error) {
+        if (!isOutage(error) || (error.explained && ++refusals > MOST_REFUSALS)) throw error;
+      }
+      showOutage(waiting, true);
+      await new Promise((resume) => setTimeout(resume, pause));
+      signal.throwIfAborted();
+    }
+  } finally {
+    showOutage(waiting, false);
+  }
+}
+
+/** With it, a submission that is sent twice makes one job. */
+const newKey = () => ({ "Idempotency-Key": crypto.getRandomValues(new Uint32Array(4)).join("-") });
 
 function credentials() {
   const token = sessionStorage.getItem("token");
@@ -23,46 +50,47 @@ function credentials() {
 
 const jobPath = (id, rest = "") => `v1/jobs/${encodeURIComponent(id)}${rest}`;
 
-async function request(path, { query = {}, headers = {}, ...options } = {}) {
+/** The answer's headers, and its whole body as a Blob. Every route here may be asked twice. */
+function request(path, { query = {}, headers = {}, signal = activity.signal, ...options } = {}) {
   const address = `${path}?${new URLSearchParams(query)}`;
-  const response = await fetch(address, {
-    ...options,
-    headers: { ...credentials(), ...headers },
-  }).catch((error) => {
-    throw error.name === "AbortError" ? error : new Error(UNREACHABLE);
-  });
-  if (!response.ok) throw new Refusal(response.status, await response.text());
-  return response;
+  return patiently(async () => {
+    const sent = { ...options, signal, headers: { ...credentials(), ...headers } };
+    const response = await fetch(address, sent);
+    if (!response.ok) throw new Refusal(response.status, await response.text());
+    // Not `blob()`, which gives no TypeError when the connection is cut.
+    return { headers: response.headers, body: new Blob([await response.arrayBuffer()]) };
+  }, signal);
 }
 
-const requestJson = async (path, options) => (await request(path, options)).json();
+const requestJson = async (path, options) =>
+  JSON.parse(await (await request(path, options)).body.text());
 
 /** Makes a job of the file. Only XMLHttpRequest tells how much has been sent. */
 function upload(file, options, signal, sent) {
-  return new Promise((resolve, reject) => {
+  const headers = { ...credentials(), ...newKey(), "Content-Type": "application/octet-stream" };
+  const lost = `${file.name} was not sent: it cannot be read, or the connection was lost.`;
+  const attempt = (resolve, reject) => {
     const call = new XMLHttpRequest();
     call.open("POST", `v1/jobs?${new URLSearchParams({ ...options, name: file.name })}`);
-    const headers = { ...credentials(), "Content-Type": "application/octet-stream" };
     for (const [name, value] of Object.entries(headers)) call.setRequestHeader(name, value);
     call.upload.onprogress = (event) => sent(event.loaded, event.total);
     call.onload = () =>
       call.status === 202
         ? resolve(call.responseText)
         : reject(new Refusal(call.status, call.responseText));
-    call.onerror = () =>
-      reject(
-        new Error(`${file.name} was not sent: it cannot be read, or the connection was lost.`),
-      );
+    // If the server is there, sending the file again would fail again.
+    call.onerror = () => fetch("healthz", { signal }).then(() => reject(new Error(lost)), reject);
     call.onabort = () => reject(signal.reason);
     signal.addEventListener("abort", () => call.abort());
     call.send(file);
-  }).then(JSON.parse);
+  };
+  return patiently(() => new Promise(attempt), signal).then(JSON.parse);
 }
 
-/** A new job on the upload of this one, which reads reduced elements in the same way. */
-function submitFrom(job, kind, options = {}) {
-  const query = { kind, source: job.id, serendipity: job.options.serendipity };
-  return requestJson("v1/jobs", { ...options, method: "POST", query });
+/** A new job on the upload of this one. `options` are [name, value] pairs. */
+function submitFrom(job, kind, options, rest = {}) {
+  const query = [["kind", kind], ["source", job.id], ...options];
+  return requestJson("v1/jobs", { headers: newKey(), ...rest, method: "POST", query });
 }
 
 /** The job once it is done; `seen` gets it each time it is not. */
@@ -77,9 +105,8 @@ async function finished(id, signal, seen) {
 }
 
 async function fetchScene(id, signal, query = {}) {
-  const scene = await readScene(
-    await (await request(jobPath(id, "/scene"), { query, signal })).blob(),
-  );
+  const { body } = await request(jobPath(id, "/scene"), { query, signal });
+  const scene = await readScene(body);
   signal.throwIfAborted();
   return scene;
 }

@@ -44,8 +44,12 @@ function checkFile(file) {
 
 async function showJob(id, beforeId, signal) {
   byId("cancel").onclick = () => {
-    location.hash = "";
-    request(jobPath(id, "/cancel"), { method: "POST" }).catch(showFailure);
+    const name = byId("working-name").textContent;
+    run(async (signal) => {
+      showProgress(name, "Cancelling");
+      await request(jobPath(id, "/cancel"), { method: "POST", signal });
+      location.hash = "";
+    });
   };
   const job = await finished(id, signal, showJobProgress);
   showProgress(job.name, "Drawing");
@@ -53,33 +57,54 @@ async function showJob(id, beforeId, signal) {
   const result =
     job.kind === "repair" &&
     (await requestJson(jobPath(id, "/result"), { query: { blocks: false }, signal }));
+  const named = (own) => requestJson(jobPath(own), { signal }).catch(() => null);
+  const check = result && beforeId && (await named(beforeId));
+  signal.throwIfAborted();
   showScreen("report");
   byId("banner").replaceChildren();
-  fillActions(job, job.kind === "check" && !scene.passed && scene.limits.invalid > 0);
-  if (result) compare(job, scene, beforeId, result, signal);
-  present(job, scene, false, signal);
+  fillRepairForm(job, scene, repairedHere.has(id));
+  if (result) compare(job, scene, check, result, signal);
+  else fillActions(job, repairButtons(job, scene), true);
+  viewer.show(scene, viewing(job, signal));
   byId("verdict").focus();
 }
 
-function present(job, scene, keepView, signal) {
-  const withMeasure = (measure) => fetchScene(job.id, signal, { measure }).catch(showFailure);
-  viewer.show(scene, { name: job.name, keepView, withMeasure });
+function repairButtons(job, scene) {
+  // A repair would take other nodes for equispaced ones.
+  if (job.kind !== "check" || !scene.equispaced) return [];
+  const repair = actionButton("Repair", () => startRepair(job, job.id), { className: "primary" });
+  return [repairOptionsButton(job, job.id), repairable(scene) && repair];
 }
 
-function compare(job, scene, beforeId, result, signal) {
+const viewing = (job, signal) => ({
+  name: job.name,
+  withMeasure: (measure) => fetchScene(job.id, signal, { measure }).catch(showFailure),
+  lookUp: (ids) =>
+    fetchScene(
+      job.id,
+      signal,
+      ids.map((id) => ["element", id]),
+    ),
+});
+
+function compare(job, scene, check, result, signal) {
   const sides = { after: { job, scene } };
-  fillComparison(result, async (side) => {
-    sides[side] ??= await original(job, beforeId, signal);
-    fillActions(sides[side].job, false);
-    present(sides[side].job, sides[side].scene, true, signal);
+  const nextStep = nextStepButton(job, check?.id, result);
+  const offer = (shown) => fillActions(shown, [repairOptionsButton(job, check?.id)], !nextStep);
+  offer(job);
+  fillComparison(result, check, nextStep, async (side) => {
+    const own = (sides[side] ??= await original(job, check, signal));
+    const options = { ...viewing(own.job, signal), moves: scene.moves };
+    await viewer.showOther(own.scene, options, relatives(result, side));
+    offer(own.job);
   });
 }
 
 /** The check of the mesh that went into a repair. It is made if it is not named, or is gone. */
-async function original(repair, id, signal) {
-  const headers = { "Idempotency-Key": `before-${repair.id}` };
-  const named = id && (await requestJson(jobPath(id), { signal }).catch(() => null));
-  const check = named || (await submitFrom(repair, "check", { headers, signal }));
+async function original(repair, named, signal) {
+  const headers = { "Idempotency-Key": `check-before-${repair.id}` };
+  const check =
+    named || (await submitFrom(repair, "check", sharedOptions(repair), { headers, signal }));
   return {
     job: await finished(check.id, signal, () => {}),
     scene: await fetchScene(check.id, signal),
@@ -93,6 +118,7 @@ function showAddress(signal) {
     : showStart(signal);
 }
 
+byId("banner").before(byId("repair-form"));
 byId("choose").onclick = byId("open").onclick = () => byId("file").click();
 byId("example").onclick = () => checkFile(new File([embedded("example")], "ring.msh"));
 byId("file").onchange = ({ target }) => {
@@ -102,10 +128,18 @@ byId("file").onchange = ({ target }) => {
 };
 byId("token-form").onsubmit = (event) => {
   event.preventDefault();
-  sessionStorage.setItem("token", byId("token").value.trim());
-  event.target.reset();
-  event.target.hidden = true;
+  keepToken(byId("token").value.trim());
+  byId("recent").hidden = true;
   retry();
+};
+byId("change-token").onclick = () => {
+  if (byId("token-form").hidden) askForToken("Another access token:");
+  else byId("token-form").hidden = true;
+};
+byId("forget-token").onclick = () => {
+  keepToken("");
+  byId("recent").hidden = true;
+  run(showAddress);
 };
 addEventListener("dragover", (event) => {
   if (!event.dataTransfer.types.includes("Files")) return;
@@ -125,4 +159,5 @@ addEventListener("drop", (event) => {
   else checkFile(files[0]);
 });
 addEventListener("hashchange", () => run(showAddress));
+keepToken(sessionStorage.getItem("token"));
 run(showAddress);

@@ -34,11 +34,31 @@ function showJobProgress({ name, kind, state, progress }) {
   showProgress(name, step, progress?.done, progress?.total);
 }
 
+const outages = new Set();
+
+function showOutage(request, waits) {
+  outages[waits ? "add" : "delete"](request);
+  byId("outage").hidden = !outages.size;
+}
+
 function showFailure(error) {
   if (error.name === "AbortError") return;
   const locked = error.status === 401;
   say(byId("failure"), locked && !sessionStorage.getItem("token") ? "" : error.message);
-  if (!locked) return;
+  if (locked) askForToken("This server needs an access token.");
+}
+
+function askForToken(reason) {
+  byId("token-reason").textContent = reason;
   byId("token-form").hidden = false;
   byId("token").focus();
+}
+
+/** Keeps the token for as long as the tab is open; with "", forgets it. */
+function keepToken(token) {
+  if (token) sessionStorage.setItem("token", token);
+  else sessionStorage.removeItem("token");
+  byId("change-token").hidden = byId("forget-token").hidden = !token;
+  byId("token-form").reset();
+  byId("token-form").hidden = true;
 }

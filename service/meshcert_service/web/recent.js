@@ -3,9 +3,10 @@
 
 const JOBS_LISTED = 15;
 
-function outcome({ state, summary }) {
+function outcome({ state, summary, options }) {
   if (state !== "done") return cell("td", capital(state), state === "failed" ? "fault" : "muted");
-  if (summary.passed) return cell("td", `${count(summary.elements)} valid`, "passed");
+  const sound = options.accept_degenerate ? "valid or accepted" : "valid";
+  if (summary.passed) return cell("td", `${count(summary.elements)} ${sound}`, "passed");
   const text = summary.invalid
     ? `${count(summary.invalid)} of ${count(summary.elements)} invalid`
     : "Not passed";
@@ -20,6 +21,7 @@ async function listJobs(signal) {
       const name = job.name || "unnamed";
       const remove = () =>
         request(jobPath(job.id), { method: "DELETE" })
+          .catch((error) => error.status === 404 || Promise.reject(error))
           .then(() => listJobs(signal))
           .catch(showFailure);
       return make(

@@ -1,8 +1,9 @@
 """Single elements at close range: J over their faces, their nodes and their control nets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,24 +17,29 @@ from meshcert.elements.symmetry import edge_nodes
 from meshcert.proof.status import Status
 from meshcert.view.grids import Grid, grid
 from meshcert.view.model import Model, Section
+from meshcert.view.neighbours import across_facets
 from meshcert.view.patches import faces
 
 # Segments along each side, by the element's dimension.
 _STEPS = {1: 64, 2: 32, 3: 12}
+# More than an element has facets only where the mesh does not conform.
+_NEIGHBOURS = 12
 
 
-def closeups(model: Model, numbers: Ints, measures: Mapping[str, Floats]) -> dict[str, Any]:
-    """`elements`, by number, and for each of their types the tables that draw one."""
+def closeups(
+    model: Model, numbers: Ints, measures: Mapping[str, Floats], others: Iterable[int] = ()
+) -> dict[str, Any]:
+    """`elements` and `shapes` by number, and for each of their types the tables that draw one.
+
+    A shape is enough to draw and name an element. The neighbours and `others` have only that.
+    """
     defects = {model.sections[d.block].first + d.index: d for d in model.report.defects}
-    elements, types = {}, {}
+    around = across_facets(model, numbers, _NEIGHBOURS)
+    elements = {}
     for section, rows in model.split(numbers):
-        element = section.element
-        name = element.name + ("" if element.basis == "equispaced" else f" ({element.basis})")
-        types[name] = _tables(element)
-        at = _samples(element)[0]
         points, cells = model.signed(section)
         with np.errstate(all="ignore"):
-            jacobians = jacobian(element, points[cells[rows]], at)
+            jacobians = jacobian(section.element, points[cells[rows]], _samples(section.element)[0])
         # In space, a folded element is inverted against its neighbours and not in itself.
         inverted = section.result.status[rows] == Status.inverted
         jacobians[inverted] = -np.abs(jacobians[inverted])
@@ -41,27 +47,50 @@ def closeups(model: Model, numbers: Ints, measures: Mapping[str, Floats]) -> dic
             number = section.first + row
             defect = defects.get(number)
             elements[str(number)] = {
+                **_shape(model, section, row),
                 **_geometry(model, section, row, values),
-                "id": str(section.block.ids[row]),
-                "type": name,
-                "part": section.block.part,
-                "status": int(section.result.status[row]),
                 "measures": {name: float(own[number]) for name, own in measures.items()},
-                "defect": defect and asdict(defect),
+                "defect": defect and asdict(defect) | {"node": id_text(defect.node)},
+                "around": around[number],
             }
-    return {"elements": elements, "types": types}
+    rest = np.setdiff1d(np.array([*others, *chain(*around.values())], dtype=int), numbers)
+    shapes = {
+        str(section.first + row): _shape(model, section, row)
+        for section, rows in model.split(rest)
+        for row in rows.tolist()
+    }
+    kinds = dict.fromkeys(s.element for s, _ in model.split(np.concatenate([numbers, rest])))
+    return {"elements": elements, "shapes": shapes, "types": {_name(k): _tables(k) for k in kinds}}
+
+
+def id_text(id: int | None) -> str | None:
+    """A browser would round a long id."""
+    return None if id is None else str(id)
+
+
+def _name(element: ElementType) -> str:
+    return element.name + ("" if element.basis == "equispaced" else f" ({element.basis})")
+
+
+def _shape(model: Model, section: Section, row: int) -> dict[str, Any]:
+    cells, node_ids = section.block.cells[row], model.mesh.node_ids
+    return {
+        "id": str(section.block.ids[row]),
+        "type": _name(section.element),
+        "part": section.block.part,
+        "status": int(section.result.status[row]),
+        "nodes": model.points[cells],
+        "node_ids": [str(name) for name in (cells if node_ids is None else node_ids[cells])],
+    }
 
 
 def _geometry(model: Model, section: Section, row: int, jacobians: Floats) -> dict[str, Any]:
-    cells, node_ids = section.block.cells[row], model.mesh.node_ids
-    nodes = model.points[cells]
+    nodes = model.points[section.block.cells[row]]
     jacobians = np.nan_to_num(jacobians)
     largest = float(np.abs(jacobians).max())
     offsets = nodes - nodes[0]
     offsets /= np.abs(offsets).max() or 1
     return {
-        "nodes": nodes,
-        "node_ids": [str(name) for name in (cells if node_ids is None else node_ids[cells])],
         "control": control_points(section.element, nodes),
         "jacobian": (jacobians / (largest or 1)).astype(np.float32),
         "jacobian_scale": largest,

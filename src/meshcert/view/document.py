@@ -9,7 +9,8 @@ from importlib.resources import files
 # Each script uses names from those before it.
 _SCRIPTS = (
     *("dom", "scene", "colours", "camera", "geometry", "shaders", "renderer", "overlay"),
-    *("controls", "stage", "legend", "histogram", "tables", "viewer"),
+    *("controls", "stage", "legend", "histogram", "visibility", "subjects", "tables", "card"),
+    *("timeline", "viewer"),
 )
 
 

@@ -54,22 +54,56 @@ def whole(model: Model, numbers: Ints) -> list[Patches]:
     )
 
 
-def skin(model: Model) -> list[Patches]:
+class Solids:
+    """The faces of a model's solids, matched."""
+
+    def __init__(self, model: Model) -> None:
+        self._sections = [section for section in model.sections if section.element.dimension == 3]
+        self._match = match_facets([section.block for section in self._sections])
+
+    def skin(self) -> list[Patches]:
+        # Three elements on one face are a fault, and must not leave a hole in the picture.
+        faces = np.concatenate([self._match.boundary, self._match.crowded.members])
+        return self._faces(faces, self._elements(faces))
+
+    def inner(self, kinds: Ints, nodes: int) -> tuple[list[Patches], Ints, bool]:
+        """Shared faces whose `owners` are rows of the (n, 2) elements beside them; whether all.
+
+        If all would have over so many nodes, those between two kinds; if these too, none.
+        """
+        pairs = self._match.pairs
+        most = nodes // max(f.element.node_count for s in self._sections for f in facets(s.element))
+        if len(pairs) > most:
+            parts = np.array_split(pairs, len(pairs) // _NODES_AT_ONCE + 1) if kinds.any() else []
+            between = [own[np.not_equal(*kinds[self._elements(own)].T)] for own in parts]
+            pairs = np.vstack([pairs[:0], *(between if sum(map(len, between)) <= most else ())])
+        found = self._faces(pairs[:, 0], np.arange(len(pairs)))
+        return found, self._elements(pairs), len(pairs) == len(self._match.pairs)
+
+    def _elements(self, faces: Ints) -> Ints:
+        blocks, rows, _ = self._match.locate(faces)
+        numbers: Ints = np.array([section.first for section in self._sections])[blocks] + rows
+        return numbers
+
+    def _faces(self, faces: Ints, owners: Ints) -> list[Patches]:
+        blocks, rows, places = self._match.locate(faces)
+        found = []
+        for index, section in enumerate(self._sections):
+            own = np.flatnonzero(blocks == index)
+            for place, face in enumerate(facets(section.element)):
+                at = own[places[own] == place]
+                found.append(replace(_patches(section, rows[at], face), owners=owners[at]))
+        return _merged(found)
+
+
+def skin(model: Model, solids: Solids | None) -> list[Patches]:
     """The faces that belong to one solid only, and every element that is not a solid."""
     found = [
         _patches(section, np.arange(len(section.block)), *faces(section.element))
         for section in model.sections
         if section.element.dimension < 3
     ]
-    if solids := [section for section in model.sections if section.element.dimension == 3]:
-        match = match_facets([section.block for section in solids])
-        # Three elements on one face are a fault, and must not leave a hole in the picture.
-        blocks, rows, places = match.locate(np.concatenate([match.boundary, match.crowded.members]))
-        for index, section in enumerate(solids):
-            own_rows, own_places = rows[blocks == index], places[blocks == index]
-            for place, face in enumerate(facets(section.element)):
-                found.append(_patches(section, own_rows[own_places == place], face))
-    return _merged(found)
+    return _merged([*found, *(solids.skin() if solids else ())])
 
 
 def refined(

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
+from pydantic import Field
 
 from meshcert.options import CheckOptions
 from meshcert_service import web
@@ -19,6 +20,7 @@ router = APIRouter(include_in_schema=False)
 
 class _SceneQuery(query.Strict):
     measure: str | None = None
+    element: list[Annotated[int, Field(ge=-(2**63), lt=2**63)]] = Field([], max_length=200)
 
 
 @router.get("/")
@@ -41,5 +43,7 @@ async def get_scene(
     job = await queue.get(owner, id)
     if not OPERATIONS[job.kind].certifies:
         raise Failure(404, f"a {job.kind} job has no picture, only a result")
-    download = Download(f"{web.__name__}.scene:write", {"measures": measures})
+    download = Download(f"{web.__name__}.scene:write_scene", {"measures": measures})
+    if asked.element:
+        download = Download(f"{web.__name__}.scene:write_closeups", {"ids": asked.element})
     return send(request, await while_connected(request, queue.download(job, download)), "view")

@@ -8,6 +8,12 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const FROM_ABOVE = { yaw: -Math.PI / 2, pitch: Math.PI / 2 };
 const OBLIQUE = { yaw: -0.95, pitch: 0.5 };
 
+/** The angles from which this direction points at the eye. */
+function anglesAlong([x, y, z]) {
+  if (Math.hypot(x, y) < 1e-9) return { ...FROM_ABOVE, pitch: Math.sign(z) * FROM_ABOVE.pitch };
+  return { yaw: Math.atan2(y, x), pitch: Math.asin(clamp(z, -1, 1)) };
+}
+
 /** Right, up, and towards the eye. */
 function viewAxes({ yaw, pitch }) {
   const [cy, sy, cp, sp] = [Math.cos(yaw), Math.sin(yaw), Math.cos(pitch), Math.sin(pitch)];

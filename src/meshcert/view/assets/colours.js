@@ -9,6 +9,10 @@ const UNDEFINED_BIN = 255;
 const UNDEFINED_COLOUR = rgb("#9aa0a6");
 // Tangled, inverted, degenerate, undetermined. The colour of a valid element is the theme's.
 const FAULT_COLOURS = ["#e8590c", "#a63a9a", "#f0c808", "#00a58c"].map(rgb);
+// Valid elements: in a fault that fails the check, in a warning, and with a node that has moved.
+const [SEVERE_COLOUR, WARNING_COLOUR, MOVED_COLOUR] = ["#d6336c", "#e3c07b", "#5db4f0"].map(rgb);
+// The elements of one case.
+const TINTS = ["#e69f00", "#2f7fd1", "#a63a9a", "#00a58c", "#d55e00", "#7f8c99"].map(rgb);
 const BAD_TO_GOOD = ["#a50026", "#f58a4c", "#fee090", "#abd9e9", "#4a80c0"].map(rgb);
 const BELOW_ZERO = ["#7a0022", "#d0202a"].map(rgb);
 const SMALL_TO_LARGE = ["#46327e", "#365c8d", "#1fa187", "#a0da39", "#fde725"].map(rgb);
@@ -16,6 +20,8 @@ const SMALL_TO_LARGE = ["#46327e", "#365c8d", "#1fa187", "#a0da39", "#fde725"].m
 const NEGATIVE_J = ["#f58a3c", "#a50026"].map(rgb);
 const POSITIVE_J = ["#e3eef8", "#3f7fc4"].map(rgb);
 
+const tintOf = (place) => TINTS[place % TINTS.length];
+const faultColour = ({ severe }) => (severe ? SEVERE_COLOUR : WARNING_COLOUR);
 const statusColours = () => [rgb(themed("--valid")), ...FAULT_COLOURS];
 
 function measureStops(measure) {

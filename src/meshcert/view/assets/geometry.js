@@ -91,6 +91,42 @@ function addNormals(normals, start, x, triangles) {
   }
 }
 
+/** The faces of a group for which `ownerOf(face)` gives an element, and not -1. */
+function someFaces(group, ownerOf) {
+  const { cells, nodes } = group;
+  const [kept, owners] = [[], []];
+  for (let face = 0; face < cells.length / nodes; face++) {
+    const owner = ownerOf(face);
+    if (owner < 0) continue;
+    kept.push(...cells.subarray(face * nodes, (face + 1) * nodes));
+    owners.push(owner);
+  }
+  return { ...group, cells: kept, owners };
+}
+
+/** The inner faces that have a shown element on one side only. */
+function exposedFaces(inner, shown) {
+  return inner.map((group) =>
+    someFaces(group, (face) => {
+      const [one, other] = [group.sides[2 * face], group.sides[2 * face + 1]];
+      return shown(one) === shown(other) ? -1 : shown(one) ? one : other;
+    }),
+  );
+}
+
+/** What a scene draws of one element. */
+function facesOf({ skin, whole, inner }, index) {
+  const own = (group) => someFaces(group, (face) => (group.owners[face] === index ? index : -1));
+  if (whole.some(({ owners }) => owners.includes(index))) return whole.map(own);
+  return [...skin.map(own), ...exposedFaces(inner, (other) => other === index)];
+}
+
+function middleOf(points) {
+  const sums = [0, 0, 0];
+  points.forEach((x, i) => (sums[i % 3] += x));
+  return sums.map((sum) => (3 * sum) / points.length);
+}
+
 /** The faces of one element, with J at each vertex. */
 function tessellateCloseup(type, nodes, jacobian) {
   let first = 0;

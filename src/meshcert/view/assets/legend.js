@@ -10,6 +10,9 @@ function key(className, text, colour) {
 const statusKey = (status, text) =>
   status ? key("", text, FAULT_COLOURS[status - 1]) : key("valid", text);
 
+const faultKey = (fault, text = fault.severe ? "fault" : "warning") =>
+  key("", text, faultColour(fault));
+
 function ramp(low, stops, high) {
   const bar = make("span", { className: "ramp" });
   bar.style.background = `linear-gradient(to right, ${stops.join(", ")})`;
@@ -17,10 +20,12 @@ function ramp(low, stops, high) {
 }
 
 function statusLegend(scene) {
-  return scene.statuses.flatMap((name, status) => {
+  const statuses = scene.statuses.flatMap((name, status) => {
     const elements = total(scene.by_type.map(([, counts]) => counts[status]));
     return elements ? [statusKey(status, `${count(elements)} ${name}`)] : [];
   });
+  const faults = scene.faults.filter(({ cases }) => cases.length);
+  return [...statuses, ...faults.map((own) => faultKey(own, faultTitle(own).toLowerCase()))];
 }
 
 function measureLegend(measure) {
@@ -29,6 +34,14 @@ function measureLegend(measure) {
   return measure.bins.includes(UNDEFINED_BIN)
     ? [scale, key("", "not defined", UNDEFINED_COLOUR)]
     : [scale];
+}
+
+function subjectLegend({ element, nodes, point }) {
+  return [
+    ...(element ? closeupLegend(element) : []),
+    nodes.length && key("named", element ? "node at fault" : "node"),
+    point && key("witness", "a point in both"),
+  ].filter(Boolean);
 }
 
 function closeupLegend({ jacobian, jacobian_scale: scale, defect }) {
@@ -43,7 +56,7 @@ function closeupLegend({ jacobian, jacobian_scale: scale, defect }) {
   ].filter(Boolean);
   return [
     make("span", { className: "key jacobian" }, ...scales),
-    key("node", "node"),
+    key("node", "vertex: node id"),
     key("control", "control point"),
     ...(defect?.witness ? [key("witness", "witness")] : []),
   ];

@@ -1,7 +1,8 @@
 "use strict";
-// Flat marks over the picture: rings, nodes, the control net, the witness and the axes.
+// Flat marks over the picture: rings, ids, nodes, the control net, moves and the axes.
 
 const RING_RADIUS = 11;
+const LABEL_SPACING = 60;
 
 class Overlay {
   constructor(canvas, camera) {
@@ -13,6 +14,7 @@ class Overlay {
     this.colours = Object.fromEntries(
       ["text", "muted", "stage", "good", "bad"].map((name) => [name, themed(`--${name}`)]),
     );
+    this.labelled = [];
     this.pen.reset();
     this.pen.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(this.pen, {
@@ -42,10 +44,60 @@ class Overlay {
   }
 
   label(text, [x, y], colour) {
-    this.pen.setLineDash([]);
-    Object.assign(this.pen, { strokeStyle: this.colours.stage, lineWidth: 4, fillStyle: colour });
-    this.pen.strokeText(text, x, y);
+    const half = this.pen.measureText(text).width / 2 + 3;
+    this.shape((pen) => pen.roundRect(x - half, y - 8, 2 * half, 15, 4), {
+      fill: `color-mix(in srgb, ${this.colours.stage} 85%, transparent)`,
+    });
+    this.pen.fillStyle = colour;
     this.pen.fillText(text, x, y);
+  }
+
+  /** A label by a point, moved up or down by the first of `steps` at which it covers no other. */
+  labelNear(text, [x, y], colour, steps = [0, 16, -16, 32, -32]) {
+    const half = this.pen.measureText(text).width / 2 + 3;
+    const clear = (dy) => (old) =>
+      Math.abs(old.x - x) > old.half + half || Math.abs(old.y - y - dy) > 14;
+    const dy = steps.find((step) => this.labelled.every(clear(step)));
+    if (dy === undefined) return;
+    this.labelled.push({ x, y: y + dy, half });
+    this.label(text, [x, y + dy], colour);
+  }
+
+  onScreen(points) {
+    const at = (_, i) => this.camera.project(pointAt(points, i));
+    return Array.from({ length: points.length / 3 }, at);
+  }
+
+  outline({ tables, nodes }, style) {
+    for (const curve of outline(tables.edges, nodes))
+      this.shape((pen) => this.onScreen(curve).forEach((at) => pen.lineTo(...at)), style);
+  }
+
+  /** Marks each case of a fault, names those that have room, and returns where the marks are. */
+  pins(pins) {
+    const { text } = this.colours;
+    const placed = pins.map((pin) => ({ ...pin, at: this.camera.project(pin.point) }));
+    for (const { at, colour } of placed)
+      this.circle(at, 3.5, { fill: text, stroke: css(colour), width: 1.5 });
+    const named = [];
+    for (const { at, name } of placed) {
+      if (named.some(([x, y]) => Math.hypot(x - at[0], y - at[1]) < LABEL_SPACING)) continue;
+      this.labelNear(name, at, text, [-15]);
+      named.push(at);
+    }
+    return placed;
+  }
+
+  /** A line from where each node was, a hollow dot, to where it is, a full one. */
+  moves(moves) {
+    const { stage, text } = this.colours;
+    for (const move of moves) {
+      const [from, to] = move.map((point) => this.camera.project(point));
+      const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
+      this.line(from, to, { stroke: text, width: 1.4 });
+      if (length > 6) this.circle(from, 2.4, { fill: stage, stroke: text, width: 1.2 });
+      this.circle(to, length > 6 ? 2.4 : 0.9, { fill: text });
+    }
   }
 
   /** Rings the elements that are too small or too thin to notice, and returns where the rings are. */
@@ -79,21 +131,44 @@ class Overlay {
     }
   }
 
-  closeup({ nodes, control, witness, type }, withNet) {
-    const { text, stage, good, bad } = this.colours;
-    const onScreen = (points) =>
-      Array.from({ length: points.length / 3 }, (_, i) => this.camera.project(pointAt(points, i)));
-    for (const curve of outline(type.edges, nodes)) {
-      this.shape((pen) => onScreen(curve).forEach((at) => pen.lineTo(...at)), {
-        stroke: text,
-        width: 1.1,
-      });
+  closeup({ element, members, around, nodes, point }, { net, context }) {
+    const { text, muted, stage, bad } = this.colours;
+    const others = context ? around : [];
+    for (const shape of others) this.outline(shape, { stroke: muted, width: 0.6 });
+    // Dashes let an edge show that lies on another.
+    members.forEach((shape, i) =>
+      this.outline(shape, { stroke: css(tintOf(i)), width: 1.8, dash: i % 2 ? [7, 5] : [] }),
+    );
+    if (element) this.element(element, net);
+    for (const node of nodes) {
+      const at = this.camera.project(node.point);
+      this.circle(at, 5.5, { fill: bad, stroke: stage, width: 1.5 });
+      if (!element?.node_ids.slice(0, element.tables.vertices).includes(node.id))
+        this.labelNear(`node ${node.id}`, at, bad, [-17, 17, -33, 33]);
     }
+    if (point) {
+      const at = this.camera.project(point);
+      this.circle(at, 9, { stroke: stage, width: 6 });
+      this.circle(at, 9, { stroke: bad, width: 3 });
+      this.labelled.push({ x: at[0], y: at[1], half: 11 });
+    }
+    for (const shape of members)
+      this.labelNear(shape.id, this.camera.project(middleOf(shape.nodes)), text);
+    // A neighbour's centre may well lie behind the element, so it is named further out.
+    for (const { id, nodes: own, node_ids: ids } of others) {
+      const far = own.filter((_, i) => !element.node_ids.includes(ids[Math.floor(i / 3)]));
+      this.labelNear(id, this.camera.project(middleOf(far.length ? far : own)), muted);
+    }
+  }
+
+  element(element, withNet) {
+    const { nodes, node_ids: ids, control, tables } = element;
+    const { text, stage, good } = this.colours;
+    this.outline(element, { stroke: text, width: 1.1 });
     if (withNet) {
-      const net = onScreen(control);
-      for (let i = 0; i < type.net.length; i += 2) {
-        this.line(net[type.net[i]], net[type.net[i + 1]], { stroke: good, dash: [4, 3] });
-      }
+      const net = this.onScreen(control);
+      for (let i = 0; i < tables.net.length; i += 2)
+        this.line(net[tables.net[i]], net[tables.net[i + 1]], { stroke: good, dash: [4, 3] });
       for (const [x, y] of net)
         this.shape((pen) => pen.rect(x - 3.5, y - 3.5, 7, 7), {
           fill: stage,
@@ -101,21 +176,15 @@ class Overlay {
           width: 1.5,
         });
     }
-    const places = onScreen(nodes);
-    const middle = [0, 1].map((k) => total(places.map((at) => at[k])) / places.length);
-    const outwards = (at, by) => {
-      const angle = Math.atan2(at[1] - middle[1], at[0] - middle[0]);
-      return [at[0] + by * Math.cos(angle), at[1] + by * Math.sin(angle)];
-    };
+    const places = this.onScreen(nodes);
+    const middle = this.camera.project(middleOf(nodes));
     places.forEach((at) => this.circle(at, 3.8, { fill: text, stroke: stage }));
-    places
-      .slice(0, type.vertices)
-      .forEach((at, vertex) => this.label(String(vertex), outwards(at, 20), text));
-    if (witness) {
-      const at = this.camera.project(witness);
-      this.circle(at, 9, { stroke: stage, width: 6 });
-      this.circle(at, 9, { stroke: bad, width: 3 });
-    }
+    places.slice(0, tables.vertices).forEach(([x, y], vertex) => {
+      const label = `${vertex}: ${ids[vertex]}`;
+      const angle = Math.atan2(y - middle[1], x - middle[0]);
+      const by = 16 + this.pen.measureText(label).width / 2;
+      this.labelNear(label, [x + by * Math.cos(angle), y + 20 * Math.sin(angle)], text);
+    });
   }
 
   axes() {

@@ -9,6 +9,7 @@ const PASS_DEFAULTS = {
   writesColour: true,
   opacity: 1,
   side: 0,
+  tint: [0, 0, 0],
 };
 
 class Renderer {
@@ -113,7 +114,7 @@ class Renderer {
   /** `depth` is how far before and behind the target things are kept; `flat` draws in order. */
   pass(meshes, options) {
     const gl = this.gl;
-    const { roles, paint, depth, flat, writesDepth, writesColour, ...floats } = {
+    const { roles, paint, tint, depth, flat, writesDepth, writesColour, ...floats } = {
       ...PASS_DEFAULTS,
       edgeWidth: devicePixelRatio / 2,
       ...options,
@@ -127,6 +128,7 @@ class Renderer {
     );
     gl.uniform1i(this.uniform("roles"), total(roles.map((role) => 1 << role)));
     gl.uniform1i(this.uniform("paint"), paint);
+    gl.uniform3f(this.uniform("tint"), ...tint.map((value) => value / 255));
     for (const [name, value] of Object.entries(floats)) gl.uniform1f(this.uniform(name), value);
     gl.depthFunc(gl.LEQUAL);
     gl.depthMask(writesDepth);

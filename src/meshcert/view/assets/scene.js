@@ -14,9 +14,12 @@ async function readScene(blob) {
   const buffer = await new Response(stream).arrayBuffer();
   const length = new DataView(buffer).getUint32(0, true);
   const header = new TextDecoder().decode(new Uint8Array(buffer, 8, length));
-  return JSON.parse(header, (_, value) =>
+  const scene = JSON.parse(header, (_, value) =>
     value?.dtype
       ? new ARRAY_TYPES[value.dtype](buffer, 8 + length + value.offset, value.length)
       : value,
   );
+  const { elements, shapes, types } = scene.closeups;
+  for (const shape of Object.values({ ...elements, ...shapes })) shape.tables = types[shape.type];
+  return { ...scene, planar: Boolean(scene.normal) };
 }

@@ -3,7 +3,8 @@
 
 // What an element is to the picture: the fourth byte of its colour.
 const ROLE = { plain: 0, marked: 1, whole: 2 };
-const PAINT = { element: 0, jacobian: 1, index: 2 };
+const HIDDEN = 3;
+const PAINT = { element: 0, jacobian: 1, index: 2, tint: 3 };
 const TEXTURE_WIDTH = 2048;
 
 const VERTEX_SHADER = `#version 300 es
@@ -43,7 +44,7 @@ in vec4 vBorder;
 in float vJacobian;
 flat in vec3 vColour, vIndex;
 uniform int paint;
-uniform vec3 ink;
+uniform vec3 ink, tint;
 uniform float opacity, edges, edgeWidth, lit, leastJacobian, side;
 out vec4 colour;
 
@@ -55,7 +56,7 @@ void main() {
   float across = 1.0 / max(max(rate.x, rate.y), max(rate.z, rate.w));
   edge *= edges * mix(0.15, 1.0, smoothstep(2.0, 14.0, across / (2.0 * edgeWidth)));
 
-  vec3 base = vColour;
+  vec3 base = paint == ${PAINT.tint} ? tint : vColour;
   if (paint == ${PAINT.jacobian}) {
     if (side * (vJacobian > 0.0 ? 1.0 : -1.0) < 0.0) discard;
     base = vJacobian > 0.0

@@ -1,5 +1,5 @@
 "use strict";
-// The counts, the worst elements, and the facts about one of them.
+// The counts, and the lists of what is wrong.
 
 const cell = (tag, content, className = "") => make(tag, { className }, content);
 
@@ -27,68 +27,79 @@ function fillCounts(table, title, rows, statuses) {
   );
 }
 
-const elementName = ({ id, part }) => (part === null ? id : `${id} in ${part}`);
+/** A row that opens its subject. Up and down walk through the rows. */
+function subjectRow(subject, name, label, cells, choose) {
+  const button = make("button", { type: "button", className: "link", ariaLabel: label }, name);
+  const title = subject.element?.defect?.message ?? subject.text ?? "";
+  const row = make("tr", { onclick: () => choose(subject), title }, cell("td", button), ...cells);
+  row.dataset.key = subject.key;
+  row.onkeydown = (event) => {
+    const next = { ArrowDown: row.nextSibling, ArrowUp: row.previousSibling }[event.key];
+    if (!next) return;
+    event.preventDefault();
+    next.querySelector("button").focus();
+    next.click();
+  };
+  return row;
+}
 
-/** `choose` gets an element's number. Up and down walk through the rows. */
+const heads = (...titles) => titles.map((text) => cell("th", text));
+
 function fillWorst(scene, numbers, measure, choose) {
   const rows = numbers.map((number) => {
     const element = scene.closeups.elements[number];
-    const status = scene.statuses[element.status];
-    const button = make("button", { type: "button" }, elementName(element));
-    button.ariaLabel = `Show element ${elementName(element)}`;
-    const row = make(
-      "tr",
-      { onclick: () => choose(number), title: element.defect?.message ?? "" },
-      cell("td", button),
-      cell("td", statusKey(element.status, status)),
+    const name = elementName(element);
+    const cells = [
+      cell("td", statusKey(element.status, scene.statuses[element.status])),
       cell("td", element.defect?.cause.replaceAll("-", " ") ?? "–"),
       measure && cell("td", figure(element.measures[measure.name]), "number"),
-    );
-    row.dataset.number = number;
-    row.onkeydown = (event) => {
-      const next = { ArrowDown: row.nextSibling, ArrowUp: row.previousSibling }[event.key];
-      if (!next) return;
-      event.preventDefault();
-      next.querySelector("button").focus();
-      next.click();
-    };
-    return row;
+    ];
+    return subjectRow(elementSubject(scene, element), name, `Show element ${name}`, cells, choose);
   });
-  const head = ["Element", "Status", "Cause"].map((text) => cell("th", text));
+  const head = heads("Element", "Status", "Cause");
   if (measure)
     head.push(cell("th", measure.name === "jacobian_ratio" ? "J ratio" : "Value", "number"));
   fillTable(byId("worst"), head, rows);
 }
 
-function fillCloseup(scene, element, measure) {
-  const { defect } = element;
-  const witness = defect?.witness;
-  // Enough digits to tell the witness from the other side of its element.
-  const [low, high] = bounds(element.nodes);
-  const reach =
-    Math.max(...low.map(Math.abs), ...high.map(Math.abs)) / Math.max(...minus(high, low));
-  const digits = clamp(4 + Math.ceil(Math.log10(reach || 1)), 4, 16);
-  const facts = [
-    ["Type", element.type],
-    measure && [measureTitle(measure), figure(element.measures[measure.name], 4)],
-    defect?.location && ["Where", defect.location],
-    witness && ["Witness", `(${witness.point.map((x) => figure(x, digits)).join(", ")})`],
-    witness && ["J there", figure(witness.jacobian, 4)],
-    ["Nodes", element.node_ids.join(", ")],
-  ].filter(Boolean);
-  const hidden = "J is positive at every node, so a solver's own check may miss this.";
-  byId("closeup").replaceChildren(
-    make(
-      "h2",
-      {},
-      `Element ${elementName(element)}`,
-      statusKey(element.status, scene.statuses[element.status]),
-    ),
-    make("p", {}, defect?.message, defect?.positive_at_nodes && ` ${hidden}`),
-    make(
-      "dl",
-      {},
-      ...facts.flatMap(([name, value]) => [make("dt", {}, name), make("dd", {}, value)]),
-    ),
+function fillCulprits(subjects, choose) {
+  const rows = subjects.map((subject) => {
+    const [{ id }] = subject.nodes;
+    const cells = [
+      cell("td", subject.members.map(elementName).join(", ")),
+      cell("td", count(subject.members.length), "number"),
+    ];
+    return subjectRow(subject, id, `Show node ${id}`, cells, choose);
+  });
+  fillTable(
+    byId("culprits"),
+    [...heads("Node", "At fault for"), cell("th", "Elements", "number")],
+    rows,
   );
+}
+
+/** The ids by which the report names a case. */
+function caseName({ fault, members, nodes }) {
+  const ids = fault.by_element ? members.map(elementName) : nodes.map(({ id }) => id);
+  return `${fault.by_element ? "" : ids.length > 1 ? "nodes " : "node "}${ids.join(", ")}`;
+}
+
+function fillFaults(subjects, choose) {
+  const rows = subjects.map((subject) => {
+    const { fault, title, depth, nodes } = subject;
+    const ids = fault.by_element && nodes.map(({ id }) => id).join(", ");
+    const detail = depth === null ? ids && `at ${ids}` : `depth ${figure(depth)}`;
+    const cells = [cell("td", faultKey(fault, title.toLowerCase())), cell("td", detail || "–")];
+    const name = caseName(subject);
+    return subjectRow(subject, name, `Show ${title.toLowerCase()}: ${name}`, cells, choose);
+  });
+  fillTable(byId("faults"), heads("Elements", "Fault", "Nodes or depth"), rows);
+}
+
+/** Shows one of the lists: "worst", "culprits" or "faults". */
+function showList(name) {
+  for (const id of ["worst", "culprits", "faults"]) {
+    byId(id).hidden = id !== name;
+    byId(`${id}-title`).ariaPressed = String(id === name);
+  }
 }

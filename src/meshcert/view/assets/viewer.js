@@ -2,10 +2,13 @@
 // The report: holds what the reader has chosen, and keeps the other parts in step with it.
 
 class Viewer {
-  stage = new Stage((index) => this.picked(index));
+  stage = new Stage((what) => this.picked(what));
   histogram = new Histogram(() => this.filter());
+  visibility = new Visibility(this.stage.camera, (switched) =>
+    switched ? this.filter() : this.paint(),
+  );
   colouring = "status";
-  selected = null;
+  subject = null;
 
   constructor() {
     byId("colour-by").onchange = (event) => this.choose(event.target.value);
@@ -14,12 +17,19 @@ class Viewer {
       ["see-through", "seeThrough"],
       ["context", "context"],
       ["net", "net"],
+      ["moves", "moves"],
     ]) {
       byId(id).onchange = (event) => {
         this.stage.options[option] = event.target.checked;
-        this.stage.redraw();
+        this.paint();
       };
     }
+    for (const list of ["worst", "culprits", "faults"])
+      byId(`${list}-title`).onclick = () => showList(list);
+    byId("go-to").onsubmit = (event) => {
+      event.preventDefault();
+      this.goTo(String(BigInt(byId("element-id").value)));
+    };
     byId("report").addEventListener(
       "keydown",
       (event) => event.key === "Escape" && this.select(null),
@@ -34,9 +44,12 @@ class Viewer {
    * name: that of the mesh.
    * keepView: leave the camera and the colouring, for another state of the same mesh.
    * withMeasure: from the name of a measure that this scene lacks, to a scene that has it or null.
+   * lookUp: from ids to a scene with their close-ups.
+   * moves: those of a repair, to be drawn on both its sides.
    */
-  show(scene, { name = "", keepView = false, withMeasure = null }) {
-    Object.assign(this, { scene, name, withMeasure, selected: null });
+  show(scene, options) {
+    const { name = "", keepView = false, withMeasure = null, moves = scene.moves } = options;
+    Object.assign(this, { scene, name, options, moves, subject: null });
     if (!keepView || !this.measureNamed(this.colouring)?.bins) this.colouring = "status";
     byId("report").hidden = false;
     this.fillText();
@@ -48,8 +61,53 @@ class Viewer {
         return make("option", { value: measure.name, disabled: absent }, title);
       }),
     );
-    this.stage.load(scene, keepView);
+    this.fillCases();
+    this.visibility.load(scene, keepView);
+    this.stage.load(scene, keepView, moves);
     this.colourBy(this.colouring);
+  }
+
+  /** Another state of the mesh, with the same subject. `related` gives an element's ids there. */
+  async showOther(scene, options, related) {
+    const source = { scene: this.scene, subject: this.subject };
+    const seeThrough = this.stage.options.seeThrough;
+    const subject =
+      this.subject && (await counterpart(scene, this.subject, related, options.lookUp));
+    this.show(scene, { ...options, keepView: true });
+    this.stage.options.seeThrough = byId("see-through").checked = seeThrough;
+    if (source.subject) this.select(subject && { ...subject, source }, Boolean(subject));
+  }
+
+  fillCases() {
+    const { scene } = this;
+    const [culprits, faults] = [culpritSubjects(scene), faultSubjects(scene)];
+    fillCulprits(culprits, (subject) => this.select(subject));
+    fillFaults(faults, (subject) => this.select(subject));
+    const all = total(scene.faults.filter(({ cases }) => cases.length).map((own) => own.count));
+    const listed = faults.length < all ? `${faults.length} of ${count(all)}` : all;
+    say(byId("culprits-title"), culprits.length ? `By node: ${culprits.length}` : "");
+    say(byId("faults-title"), faults.length ? `Between elements: ${listed}` : "");
+    const first = faults.length && (faults[0].fault.severe || scene.passed) && !scene.unproven;
+    showList(first ? "faults" : "worst");
+
+    // By the index of a drawn element, its first case. Severe ones come first.
+    this.cases = new Map();
+    const named = new Set(faults.flatMap(({ numbers }) => numbers));
+    const indices = new Map();
+    scene.numbers.forEach((number, index) => named.has(number) && indices.set(number, index));
+    this.pins = faults.map((subject) => {
+      const { fault, nodes, members, numbers, point } = subject;
+      const own = numbers.filter((n) => indices.has(n)).map((n) => indices.get(n));
+      for (const index of own) if (!this.cases.has(index)) this.cases.set(index, subject);
+      const places = nodes.length ? nodes.map((node) => node.point) : members.map((m) => m.nodes);
+      return {
+        point: point ?? middleOf(places.flatMap((points) => [...points])),
+        name: caseName(subject),
+        colour: faultColour(fault),
+        indices: own,
+        subject,
+      };
+    });
   }
 
   fillText() {
@@ -67,23 +125,34 @@ class Viewer {
       `By group${some ? `: the worst ${scene.by_group.length} of ${count(scene.groups)}` : ""}`;
     byId("groups").hidden = !scene.groups;
     byId("remarks").replaceChildren(...scene.remarks.map((text) => make("li", {}, text)));
+    if (scene.steps.length > 1) fillTimeline(scene.steps);
     byId("notes").hidden = !scene.remarks.length;
     byId("hint").textContent =
       `Drag to ${scene.planar ? "move" : "turn, Shift-drag to move"}, scroll to zoom`;
+    byId("element-id").value = "";
+  }
 
-    const { budget, simplified, straightened, invalid, invalid_drawn: drawn } = scene.limits;
+  describeLimits() {
+    const { scene, moves } = this;
+    const { budget, hollow, simplified, straightened, invalid, invalid_drawn: drawn } = scene.limits;
     const cuts = [
       simplified && "the skin is simplified and shows a sample of its elements",
       straightened && "some curved faces are drawn flat",
       drawn < invalid &&
         `only the worst ${count(drawn)} of the ${count(invalid)} faulty elements are drawn whole`,
     ].filter(Boolean);
-    say(
-      byId("limits"),
-      cuts.length
-        ? `To stay within ${count(budget)} triangles, ${cuts.join("; ")}. Counts cover the whole mesh.`
-        : "",
-    );
+    const arrows = moves && moves.from.length / 3;
+    const sentences = [
+      cuts.length &&
+        `To stay within ${count(budget)} triangles, ${cuts.join("; ")}. Counts cover the whole mesh.`,
+      hollow &&
+        this.visibility.clips &&
+        "The mesh is too large for its inside to be drawn: the cut shows the worst elements only.",
+      moves &&
+        arrows < moves.count &&
+        `The longest ${count(arrows)} of ${count(moves.count)} moves are drawn.`,
+    ];
+    say(byId("limits"), sentences.filter(Boolean).join(" "));
   }
 
   measureNamed(name) {
@@ -93,14 +162,14 @@ class Viewer {
   async choose(colouring) {
     if (colouring === "status" || this.measureNamed(colouring).bins)
       return this.colourBy(colouring);
-    const { scene: before, name, withMeasure } = this;
+    const { scene: before, options } = this;
     byId("busy").textContent = "Computing…";
-    const scene = await withMeasure(colouring);
+    const scene = await options.withMeasure(colouring);
     byId("busy").textContent = "";
     if (this.scene !== before || byId("colour-by").value !== colouring) return;
     if (!scene) return this.colourBy(this.colouring);
     this.colouring = colouring;
-    this.show(scene, { name, withMeasure, keepView: true });
+    this.show(scene, { ...options, keepView: true });
   }
 
   colourBy(colouring) {
@@ -114,60 +183,102 @@ class Viewer {
     if (defects.length && numbers.length < scene.limits.invalid)
       title += `: ${numbers.length} of ${count(scene.limits.invalid)}`;
     byId("worst-title").textContent = numbers.length ? title : "No element to list";
-    fillWorst(scene, numbers, this.measure, (number) => this.select(number));
-    if (this.selected !== null) this.select(null);
+    fillWorst(scene, numbers, this.measure, (subject) => this.select(subject));
+    if (colouring !== "status") showList("worst");
+    if (this.subject) this.select(null);
     this.filter();
   }
 
-  /** The skin turns clear whenever it could hide what is asked for. */
+  /** The skin turns clear whenever it could hide what is asked for, unless it is cut open. */
   filter() {
     const { dimension, limits } = this.scene;
-    const buried = this.colouring === "status" && dimension === 3 && limits.invalid > 0;
-    this.stage.options.seeThrough = byId("see-through").checked = buried || this.histogram.filters;
+    const inside = limits.invalid > 0 || this.cases.size > 0 || Boolean(this.moves);
+    const buried = this.colouring === "status" && dimension === 3 && inside;
+    const clear = (buried && !this.visibility.clips) || this.histogram.filters;
+    this.stage.options.seeThrough = byId("see-through").checked = clear;
     this.paint();
   }
 
   paint() {
-    const { scene, measure, histogram } = this;
+    const { scene, measure, histogram, cases, visibility } = this;
     const byStatus = this.colouring === "status";
-    const [colours, keys] = byStatus
-      ? [statusColours(), scene.status]
-      : [measureColours(measure), measure.bins];
+    const colours = byStatus ? statusColours() : measureColours(measure);
+    const changed = this.stage.options.moves && scene.moves?.changed;
+    const statusColour = (index) => {
+      if (scene.status[index]) return colours[scene.status[index]];
+      if (cases.has(index)) return faultColour(cases.get(index).fault);
+      return changed && changed[index] ? MOVED_COLOUR : colours[0];
+    };
     const test = histogram.filters && histogram.test;
-    const marked = test ? (index) => test(measure.bins[index]) : (index) => scene.status[index] > 0;
-    this.stage.paint((index) => colours[keys[index]], marked);
-    histogram.describe(test ? measure.bins.filter(test).length : 0);
+    const faulty = (index) => scene.status[index] > 0 || cases.has(index);
+    const shown = visibility.hides ? visibility.test : null;
+    const pinned = ({ indices }) => !shown || !indices.length || indices.some(shown);
+    this.stage.paint({
+      colourOf: byStatus ? statusColour : (index) => colours[measure.bins[index]],
+      marked: test ? (index) => test(measure.bins[index]) : faulty,
+      shown,
+      pins: byStatus && !test ? this.pins.filter(pinned) : [],
+    });
+    histogram.describe(test ? this.stage.countMarked() : 0);
+    this.describeLimits();
     this.arrange();
   }
 
-  select(number) {
-    this.selected = number;
-    this.stage.focus(number === null ? null : this.scene.closeups.elements[number]);
+  select(subject, stay = false) {
+    this.subject = subject;
+    this.stage.focus(subject, stay);
     this.arrange();
-    if (number !== null) byId("stage").scrollIntoView({ block: "nearest" });
+    if (subject && !stay) byId("stage").scrollIntoView({ block: "nearest" });
   }
 
-  /** Shows the parts that go with the whole mesh, or those that go with one element. */
+  async goTo(id, part) {
+    const { scene, options } = this;
+    byId("busy").textContent = "Looking…";
+    const found = await subjectWithId(scene, id, part, options.lookUp).catch((error) => error);
+    byId("busy").textContent = "";
+    if (scene !== this.scene) return;
+    if (found instanceof Error) return say(byId("tip"), found.message);
+    if (found) return this.select(found);
+    const where = options.lookUp ? "No checked element has" : "This file draws no element with";
+    say(byId("tip"), `${where} the id ${id}.`);
+  }
+
+  /** Shows the parts that go with the whole mesh, or those that go with a subject. */
   arrange() {
-    const element = this.scene.closeups.elements[this.selected];
-    const close = Boolean(element);
+    const { scene, subject, moves } = this;
     say(byId("tip"), "");
-    byId("distribution").hidden = close || !this.measure;
-    byId("see-through-label").hidden = close;
-    for (const id of ["closeup", "context-label", "net-label"]) byId(id).hidden = !close;
-    for (const row of byId("worst").tBodies[0].rows)
-      row.ariaCurrent = String(row.dataset.number === String(this.selected));
-    if (close) fillCloseup(this.scene, element, this.measure);
-    const overall = () =>
-      this.colouring === "status" ? statusLegend(this.scene) : measureLegend(this.measure);
-    byId("legend").replaceChildren(...(close ? closeupLegend(element) : overall()));
+    const shown = {
+      distribution: !subject && this.measure,
+      "whole-tools": !subject,
+      timeline: !subject && scene.steps.length > 1,
+      sets: scene.sets.length,
+      closeup: subject,
+      "context-label": subject && (subject.element || scene.dimension < 3),
+      hint: !subject,
+      "net-label": subject?.element,
+      "moves-label": moves,
+    };
+    for (const [id, wanted] of Object.entries(shown)) byId(id).hidden = !wanted;
+    for (const row of byId("lists").querySelectorAll("tbody tr"))
+      row.ariaCurrent = String(row.dataset.key === subject?.key);
+    if (subject) fillCard(scene, subject, this.measure, (id, part) => this.goTo(id, part));
+    const byStatus = this.colouring === "status";
+    const overall = () => (byStatus ? statusLegend(scene) : measureLegend(this.measure));
+    const keys = subject ? subjectLegend(subject) : overall();
+    if (moves && this.stage.options.moves) {
+      if (!subject && byStatus && scene.moves) keys.push(key("", "reshaped", MOVED_COLOUR));
+      keys.push(key("move", "a node's move"));
+    }
+    byId("legend").replaceChildren(...keys);
   }
 
-  picked(index) {
+  picked({ index, subject }) {
     const { scene, measure } = this;
     if (index < 0) return say(byId("tip"), "");
-    const number = scene.numbers[index];
-    if (scene.closeups.elements[number]?.defect) return this.select(number);
+    const element = scene.closeups.elements[scene.numbers[index]];
+    if (element?.defect) return this.select(elementSubject(scene, element));
+    if (subject || this.cases.has(index)) return this.select(subject ?? this.cases.get(index));
+    byId("element-id").value = scene.ids[index];
     const facts = [`Element ${scene.ids[index]}`, scene.statuses[scene.status[index]]];
     const bin = measure?.bins[index] ?? UNDEFINED_BIN;
     if (bin !== UNDEFINED_BIN) {
