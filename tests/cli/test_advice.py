@@ -54,6 +54,13 @@ def test_three_stray_nodes_are_three_problems(name, column, tmp_path, capsys):
     assert "3 nodes are at fault" in out and all(f"node {id} (" in out for id in ids)
 
 
+def test_no_wrong_node_is_blamed_once_the_mesh_has_moved():
+    mesh, _ = strayed("quad4", 0)
+    report = meshcert.check(mesh)
+    mesh.points[:] += 0.5 * np.ptp(mesh.points[mesh.blocks[0].cells[0]], axis=0)
+    assert {defect.node for defect in report.defects} == {None}
+
+
 def test_defects_describe_the_mesh_as_it_was_checked():
     mesh, _ = strayed("tri6", 4)
     expected, report = meshcert.check(mesh).defects, meshcert.check(mesh)

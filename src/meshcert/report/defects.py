@@ -74,8 +74,10 @@ def _described(mesh: Mesh, worst: Sequence[_Worst], limit: int) -> tuple[Defect,
         if block.dimension >= min(w.checked.block.dimension for w in worst)
     ]
     suspects = [Suspects(w.checked.element, w.cells, w.framed(w.nodes), w.framed) for w in worst]
+    # Blame looks at the neighbours as they are now, which misleads once the mesh has moved.
+    unmoved = all(np.array_equal(mesh.points[w.cells], w.nodes) for w in worst)
     with np.errstate(all="ignore"):
-        blamed = nodes_at_fault(mesh.points, blocks, suspects, _valid)
+        blamed = nodes_at_fault(mesh.points, blocks, suspects, _valid) if unmoved else []
     for at, node in enumerate(blamed):
         if node is not None and defects[at].cause not in _BLAMELESS:
             name = node if mesh.node_ids is None else int(mesh.node_ids[node])
