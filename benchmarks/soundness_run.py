@@ -2,6 +2,7 @@
 
 Some lie at the edge of single precision, or of the test for straight elements. Each is checked on
 every back end and instruction set that works here, with and without bounds. Exits 1 on any fault.
+Those marked `measures` also have their bounds on icn and ige held to exact values.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from decimal import Decimal
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -19,6 +21,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from meshcert import Status
 from meshcert.backends import BACKENDS, probe
 from meshcert.backends.cpu import CpuBackend, instruction_sets
+from support.exact_measures import exactly, worst_points
 from support.soundness import (
     at_the_edge_of_single,
     audit,
@@ -48,21 +51,32 @@ EDGE_COUNTS = {
     1500: "tri6 straight, quad8 straight, tri10 straight, tet10 straight",
     400: "tet20 single, hex20 single, hex27 single, prism18 single",
     300: "tet20 straight, hex20 straight, hex27 straight, prism15 straight, prism18 straight",
+    200: "tri6 measures, quad9 measures, tet10 measures, hex8 measures, prism6 measures",
 }
 MAKERS = {
     "": nearly_invalid,
     "in space": partial(nearly_invalid, coordinates=3),
     "single": at_the_edge_of_single,
     "straight": nearly_straight,
+    "measures": nearly_invalid,
 }
 _AT_ONCE = 1000
+
+
+def false_measures(name, nodes, backends):
+    keys = ("icn", "ige")
+    found = [checked(one, name, nodes, measures=keys).blocks[0].measures for one in backends]
+    for row, one in enumerate(nodes):
+        for key, value in zip(keys, exactly(name, one, worst_points(name, one)[0]), strict=True):
+            if any(Decimal(own[key][row]) > max(value, 0) for own in found):
+                yield row, key, False
 
 
 def run(label, number, seed):
     name, _, kind = label.partition(" ")
     nodes = MAKERS[kind](name, number, seed=seed)
     lanes = [CpuBackend(one) for one in instruction_sets()] if probe("cpu").backend else []
-    others = filter(None, (probe(other).backend for other in BACKENDS if other != "cpu"))
+    others = list(filter(None, (probe(other).backend for other in BACKENDS if other != "cpu")))
     blocks = [
         checked(backend, name, nodes, bounds=bounds).blocks[0]
         for backend in (*lanes, *others)
@@ -71,6 +85,8 @@ def run(label, number, seed):
     if kind in ("single", "straight"):
         blocks += [in_small_batches(backend, name, nodes) for backend in lanes]
     faults = list(audit(name, nodes, blocks))
+    if kind == "measures":
+        faults += false_measures(name, nodes, [*lanes, *others])
     for fault in faults:
         print(label, seed, *fault, file=sys.stderr)
     return Counter(
