@@ -193,6 +193,15 @@ def test_a_set_that_only_picks_faces_holds_no_inner_node(repaired):
     assert repaired(inner)[0] == 1
 
 
+def test_what_moves_with_a_node_unseen_is_warned_of(repaired):
+    mesh = grid("quad4", 4)
+    row, x = point_at(mesh, 0.5, 0.5), mesh.points[:, 0]
+    text = deck(moved(mesh, row, 0.7, 0.7), "CPS4", x == 0, x == 1, more="*TEMPERATURE\nNODE, 5.\n")
+    for node, warned in (("NALL", False), ("1", False), (str(row + 1), True)):
+        assert ("map them again" in repaired(text.replace("NODE, 5.", f"{node}, 5."))[2]) == warned
+    assert "MASS elements are not known" in repaired(text + "*ELEMENT, TYPE=MASS\n99, 1\n")[2]
+
+
 def test_a_node_with_a_force_of_its_own_does_not_slide(repaired):
     mesh = grid("quad4", 4)
     row = point_at(mesh, 0.5, 1)

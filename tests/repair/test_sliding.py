@@ -115,6 +115,14 @@ def test_cad_parts_come_out_valid_as_gmsh_counts(name, order, gmsh, tmp_path):
         gmsh_qualities(gmsh, m, tmp_path / "m.msh", "minDetJac") for m in (mesh, result.mesh)
     )
     assert before.min() < 0 < after.min()
+    (old,), (new,) = (meshcert.check(m, measures=["volume"]).blocks for m in (mesh, result.mesh))
+    changes = [
+        new.measures["volume"][result.mesh.blocks[0].groups[group]].sum()
+        / old.measures["volume"][rows].sum()
+        - 1
+        for group, rows in mesh.blocks[0].groups.items()
+    ]
+    assert result.volume_change == pytest.approx(max(changes, key=abs), abs=1e-9)
     assert abs(result.volume_change) < 0.01
     assert result.shapes_lost <= 0.02 * result.before.valid
 

@@ -126,6 +126,18 @@ class Constraints:
                 found[part][at] |= _condemned(work, element, cells, self.movable(cells))
         return found & np.isin(work.status[elements], INVALID)
 
+    def volume_changes(self, elements: Ints, before: Floats, after: Floats) -> tuple[Ints, Floats]:
+        """Each element's region, and its change of volume as a share of that region's."""
+        regions, wholes = self._volumes
+        changes = self.work.volumes(elements, after) - self.work.volumes(elements, before)
+        return regions[elements], changes / wholes[regions[elements]]
+
+    @cached_property
+    def _volumes(self) -> tuple[Ints, Floats]:
+        work, regions = self.work, np.unique(self._regions, return_inverse=True)[1]
+        wholes = np.abs(np.bincount(regions, work.volumes(np.arange(len(work)), work.original)))
+        return regions, np.where(wholes > 0, wholes, 1.0)
+
     def _classify(self, nodes: Ints) -> None:
         work = self.work
         place, users = work.uses(nodes)

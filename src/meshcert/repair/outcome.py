@@ -80,12 +80,13 @@ def _shapes_kept(work: Workspace) -> Floats:
 
 
 def _volume_change(mended: Mended) -> float:
-    """Only the skin changes it."""
+    """That of the region which changed most. Only the skin changes it."""
     work = mended.constraints.work
     moved = np.flatnonzero((work.points != work.original).any(axis=1))
     if (mended.constraints.kinds(moved) == FREE).all():
         return 0.0
-    return float(work.volume_changes(work.elements_at(moved), work.points).sum())
+    changes = mended.constraints.volume_changes(work.elements_at(moved), work.original, work.points)
+    return float(max(np.bincount(*changes), key=abs))
 
 
 def _remaining(report: Report, results: Sequence[Mended], plan: Plan) -> tuple[Remaining, ...]:

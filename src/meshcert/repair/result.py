@@ -83,7 +83,7 @@ class RepairResult:
     target_met: None if there was no target.
     shape_loss: the largest share of its `icn` that a valid element of the input has lost.
     shapes_lost: how many have lost over three quarters of it.
-    volume_change: of the volume or area, as a share of it.
+    volume_change: of the volume or area, as a share of it, in the region that changed most.
     """
 
     mesh: Mesh

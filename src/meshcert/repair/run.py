@@ -112,6 +112,10 @@ def run_repair(
     # No flag would help while the boundary is held, or where time was short.
     advised = not (notes or clock.timed_out)
     notes += [note for note in result.notes if advised or note.code != "held"]
+    if result.nodes_moved and mesh.unread:
+        types = ", ".join(dict.fromkeys(one.type for one in mesh.unread))
+        message = f"The nodes of the {types} elements are not known, and may have moved; pin them."
+        notes.append(Note("unread-elements", message))
     return replace(result, notes=tuple(notes), timed_out=clock.timed_out, seconds=clock.seconds)
 
 

@@ -89,18 +89,24 @@ class Trial:
         return np.where(kept, gain, 0.0)
 
     def _over_budget(self, patches: Patches) -> Bools:
-        """The patches to undo, the worst first, for sliding to keep the volume."""
+        """The patches to undo, the worst first, for sliding to keep each region's volume."""
         work, tracks = self._work, self._constraints.tracks
         found = np.zeros(patches.count, dtype=bool)
         if self._constraints.freedom != "sliding" or not tracks or tracks.has_geometry:
             return found
-        earlier = work.volume_changes(np.flatnonzero(work.touched), self._points).sum()
-        now, before = (
-            work.volume_changes(patches.elements, p) for p in (work.points, self._points)
-        )
-        changes = patches.total(now - before)
-        while abs(total := earlier + changes[~found].sum()) > _VOLUME_BUDGET and not found.all():
-            found[np.where(found, -np.inf, changes * total).argmax()] = True
+        changes = self._constraints.volume_changes
+        earlier = changes(np.flatnonzero(work.touched), work.original, self._points)
+        regions, shares = changes(patches.elements, self._points, work.points)
+        while True:
+            kept = ~found[patches.of_element]
+            totals = np.bincount(
+                np.append(earlier[0], regions), np.append(earlier[1], shares * kept)
+            )
+            excess = np.where(np.abs(totals) > _VOLUME_BUDGET, totals, 0)
+            blame = patches.total(shares * kept * excess[regions])
+            if not (blame > 0).any():
+                break
+            found[blame.argmax()] = True
         return found
 
     def _undo(self, nodes: Ints) -> None:

@@ -177,21 +177,10 @@ class Workspace:
             values[at] = measure_block([name], batch, verdicts, no_progress)[name]
         return np.nan_to_num(values)
 
-    def volume_changes(self, elements: Ints, points: Floats) -> Floats:
-        """From the input to these points, as shares of the family's whole volume or area."""
-        unit, whole = self._volume
-        before, after = (
-            self.measure("volume", elements, p / unit) for p in (self.original, points)
-        )
-        return (after - before) / whole
-
-    @cached_property
-    def _volume(self) -> tuple[float, float]:
-        """A length in which volumes neither overflow nor vanish, and the whole in that unit."""
+    def volumes(self, elements: Ints, points: Floats) -> Floats:
+        """In a unit of the mesh's own size, so that they neither overflow nor vanish."""
         unit = 2.0 ** np.frexp(np.ptp(self.original, axis=0).max())[1]
-        return unit, abs(
-            self.measure("volume", np.arange(len(self)), self.original / unit).sum()
-        ) or 1
+        return self.measure("volume", elements, points / unit)
 
     def shapes(self, elements: Ints) -> Floats:
         """The `icn` that each element had in the input; 0 if it was not valid."""

@@ -96,7 +96,7 @@ def members(
 
 def with_loads(solver: Solver, model: Model, groups: Mapping[tuple[Scope, str], str]) -> Solver:
     """groups: the name of each element set's group, by its scope and key."""
-    rows, faces, held, picking, others = _Rows(model), [], [], set(), []
+    rows, faces, held, picking, others = Rows(model), [], [], set(), []
     for scope, keyword in model.others:
         if not lists_faces(keyword) or keyword.name == "DSLOAD":
             others.append(keyword)
@@ -139,7 +139,7 @@ def with_loads(solver: Solver, model: Model, groups: Mapping[tuple[Scope, str], 
     )
 
 
-class _Rows:
+class Rows:
     """The mesh has each scope's nodes in turn, in the order of their first definitions."""
 
     def __init__(self, model: Model) -> None:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.formats.abaqus import follow
+from meshcert.formats.abaqus import follow, loads
 from meshcert.formats.abaqus.patcher import faces
 from meshcert.formats.abaqus.patcher.deck import Deck, Origin
 from meshcert.formats.abaqus.patcher.elements import NodeLists, renumber
 from meshcert.formats.abaqus.patcher.nodes import is_curvilinear, move_nodes, unturned
-from meshcert.formats.abaqus.patcher.pieces import Pieces, without_pieces
+from meshcert.formats.abaqus.patcher.pieces import NODAL, Pieces, without_pieces
 from meshcert.formats.abaqus.scope import Scope, find
 from meshcert.formats.abaqus.transforms import in_space, moved
 from meshcert.formats.abaqus.types import AbaqusType
@@ -32,6 +32,8 @@ def patched(source: Source, mesh: Mesh, standalone: bool, split: Sequence["Split
     whole = without_pieces(before, mesh, split) if split else mesh
     rows, renumbered = difference(source, before, whole)
     points, rounded = _move(deck, before, rows, in_space(mesh.points))
+    if len(rows):
+        _warn_of_nodal_values(deck, rows)
     changed = _renumber(deck, renumbered)
     if split:
         Pieces(deck, before, mesh).add(split, changed)
@@ -92,6 +94,23 @@ def _move(deck: Deck, before: Mesh, rows: Ints, wanted: Floats) -> tuple[Floats,
                 name = quote(home.name or "")
                 deck.warnings.append(f"all instances of the part {name} take the nodes of one")
     return points, rounded
+
+
+def _warn_of_nodal_values(deck: Deck, moved: Ints) -> None:
+    """A field that is given node by node was meant for the old places."""
+    rows = loads.Rows(deck)
+    for origin in (origin for origin in deck.keywords if origin.keyword.name in NODAL):
+        keyword = origin.keyword
+        named = list(filter(loads.is_one, loads.entries(keyword)))
+        listed = (rows.of(*one) for one in loads.members(deck, origin.scope, keyword, named, True))
+        if (
+            keyword.has("INPUT")
+            or keyword.has("FILE")
+            or any(np.isin(moved, own).any() for own in listed)
+        ):
+            deck.warnings.append(
+                f"*{keyword.name} gives values at nodes that have moved; map them again"
+            )
 
 
 def _renumber(deck: Deck, renumbered: list[Renumbered]) -> faces.Changes:

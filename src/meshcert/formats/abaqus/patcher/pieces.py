@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from meshcert.repair import Split
 
 # Values at nodes, and data of elements, that a line may give by id.
-_NODAL = {
+NODAL = {
     "TEMPERATURE", "FIELD", "INITIALCONDITIONS", "NODALTHICKNESS", "IMPERFECTION", "SUBMODEL",
     "RETAINEDNODALDOFS", "MASSFLOWRATE", "PRESSURESTRESS",
 }  # fmt: skip
@@ -162,7 +162,7 @@ class Pieces:
 
     def _require_reached(self, origin: Origin) -> None:
         deck, keyword = self._deck, origin.keyword
-        of_nodes = keyword.name in _NODAL | loads.CONCENTRATED | loads.CONSTRAINTS
+        of_nodes = keyword.name in NODAL | loads.CONCENTRATED | loads.CONSTRAINTS
         if loads.lists_faces(keyword) or not (of_nodes or keyword.name in _ELEMENTAL):
             return
         if keyword.has("INPUT") or keyword.has("FILE"):
