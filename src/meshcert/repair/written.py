@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshcert.backends import get_backend
+from meshcert.backends import backend_for_call
 from meshcert.check import run_check
 from meshcert.formats.core.difference import in_space
 from meshcert.mesh import Mesh
@@ -25,7 +25,7 @@ def as_written(
     """The result for the mesh that a patched file holds, checked again if that is another."""
     if np.array_equal(written.points, result.mesh.points):
         return result
-    report = run_check(written, options.final_check, get_backend(backend), threads)
+    report = run_check(written, options.final_check, backend_for_call(backend), threads)
     known = {(one.block, one.index): one for one in result.remaining}
     remaining = []
     for at, block in enumerate(report.blocks):
