@@ -334,13 +334,13 @@ def _cells(values: ArrayLike, type_name: str) -> Any:
 
 def _coordinates(points: ArrayLike) -> Floats | OnDevice:
     resident = on_device(points, np.float64, "the points")
-    array = _reals(points) if resident is None else resident
+    array = real_points(points) if resident is None else resident
     if array.ndim != 2 or array.shape[1] not in (2, 3):
         raise MeshError(f"the points must have shape (n, 2) or (n, 3), not {array.shape}")
     return array
 
 
-def _reals(points: ArrayLike) -> Floats:
+def real_points(points: ArrayLike) -> Floats:
     array = _array(points, "the points")
     if array.dtype.kind not in "fiu":
         raise MeshError(f"the points must be real numbers, not {array.dtype}")

@@ -15,7 +15,7 @@ from meshcert.mesh import Mesh
 from meshcert.motion.ledger import Motion, Stop
 from meshcert.proof.status import Status
 from meshcert.report import Defect
-from meshcert.report.defects import _BELOW_APEX
+from meshcert.report.defects import BELOW_APEX
 from meshcert.report.model import Witness
 
 
@@ -35,7 +35,7 @@ def _described(motion: Motion, stop: Stop, nodes: Floats, moves: Floats, at_axis
     block, element = motion.block, motion.batch.element
     reference = np.array([[stop.x, stop.y, stop.z][: element.dimension]])
     if element.cell is PYRAMID:
-        reference[:, 2] = np.minimum(reference[:, 2], _BELOW_APEX)
+        reference[:, 2] = np.minimum(reference[:, 2], BELOW_APEX)
         reference[:, :2] *= 1 - reference[:, 2:]
     moves = np.pad(moves, ((0, 0), (0, 1)))[:, : nodes.shape[1]]
     with np.errstate(all="ignore"):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from meshcert.arrays import Floats
 from meshcert.device import as_given, on_device, to_host
 from meshcert.errors import MeshError
-from meshcert.mesh import Mesh, _reals, checked_blocks
+from meshcert.mesh import Mesh, checked_blocks, real_points
 
 
 def as_displacement(values: ArrayLike, mesh: Mesh | None = None) -> Floats:
@@ -17,7 +17,7 @@ def as_displacement(values: ArrayLike, mesh: Mesh | None = None) -> Floats:
     if not (type(array) is np.ndarray and array.dtype == np.float64 and array.flags.carray):
         array = on_device(values, np.float64, "the displacements")
         try:
-            array = _reals(values) if array is None else array
+            array = real_points(values) if array is None else array
         except MeshError as error:
             raise MeshError(str(error).replace("the points", "the displacements")) from None
     if array.ndim != 2 or array.shape[1] not in (2, 3):

@@ -11,7 +11,7 @@ from meshcert.elements.derivatives import jacobian_basis
 from meshcert.motion.ledger import Kind, Ledger, Motion
 from meshcert.motion.march import Windows, march
 from meshcert.motion.plan import INNER_WEIGHTS, SAMPLES, step_plan
-from meshcert.proof.exact import _coefficients, _floor, _Minimum
+from meshcert.proof.exact import ExactMinimum, integer_coefficients, rounded_down
 
 # A call's budget is 1. A window takes its share by the type's operations, within these limits.
 _OPERATIONS, _MOST_WINDOWS, _FEWEST_WINDOWS = 2_000_000, 600, 24
@@ -55,14 +55,16 @@ class _Element:
         if valid[0] and valid[-1]:
             valid[1:-1] = all(self._search(layer).low > 0 for layer in layers[1:-1])
         self.budget -= self._cost
-        witness = np.array([[0.0 - _floor(-last.high * unit), *last.at]])
+        witness = np.array([[0.0 - rounded_down(-last.high * unit), *last.at]])
         return Windows(valid, np.array([last.high <= 0]), witness, np.array([self.budget <= 0]))
 
     def _layers(self, start: Fraction, end: Fraction) -> tuple[list[BigInts], Fraction]:
         """Each layer in integers, times some positive number; for the last, that is 1 / unit."""
         dimension = self._type.dimension
         times = [start + Fraction(share) * (end - start) for share in SAMPLES[dimension]]
-        samples = [_coefficients(self._type, self._nodes + time * self._moves) for time in times]
+        samples = [
+            integer_coefficients(self._type, self._nodes + time * self._moves) for time in times
+        ]
         values, units = np.array([one[0] for one in samples]), [one[1] for one in samples]
         inner = []
         for weights in INNER_WEIGHTS[dimension] * units:
@@ -70,8 +72,8 @@ class _Element:
             inner.append(np.array([int(w * common) for w in weights], dtype=object) @ values)
         return [values[0], *inner, values[-1]], units[-1]
 
-    def _search(self, values: BigInts) -> _Minimum:
-        least = _Minimum(jacobian_basis(self._type), values)
+    def _search(self, values: BigInts) -> ExactMinimum:
+        least = ExactMinimum(jacobian_basis(self._type), values)
         if not least.refine_until(lambda: least.low > 0 or least.high <= 0):
             self.budget -= _FAILED_SEARCH
         return least

@@ -6,7 +6,7 @@ from typing import Any
 from meshcert.errors import FormatError
 from meshcert.mesh import Note
 from meshcert.report import Defect
-from meshcert.report.json import _defect, dumps
+from meshcert.report.json import defect_of, dumps
 
 _SCHEMA = 1
 
@@ -53,7 +53,7 @@ class SafeStep:
             return SafeStep(
                 step=data["step"],
                 limit=data["limit"],
-                defect=data["defect"] and _defect(data["defect"]),
+                defect=data["defect"] and defect_of(data["defect"]),
                 backend=data["backend"],
                 notes=tuple(Note(note["code"], note["message"]) for note in data["notes"]),
             )

@@ -37,14 +37,14 @@ class _Patch:
     vertices: Floats = field(compare=False)
 
 
-class _Minimum:
+class ExactMinimum:
     """A best-first search: `low` <= minimum <= `high`, and `high` is the value at `at`."""
 
     def __init__(self, basis: Basis, values: BigInts) -> None:
         self.high = Fraction(values[0] + 1)
         self.at = np.zeros(3)
         self._patches: list[_Patch] = []
-        self._splits = self._coefficients = 0
+        self._splits = self.integer_coefficients = 0
         self._add(whole_cell(basis), values, 0, vertex_vectors(basis))
 
     @property
@@ -53,7 +53,7 @@ class _Minimum:
 
     @property
     def can_refine(self) -> bool:
-        within = self._splits < _MAX_SPLITS and self._coefficients < _MAX_COEFFICIENTS
+        within = self._splits < _MAX_SPLITS and self.integer_coefficients < _MAX_COEFFICIENTS
         return within and self.low < self.high
 
     def refine_until(self, done: Callable[[], bool]) -> bool:
@@ -69,7 +69,7 @@ class _Minimum:
             key=lambda cut: values[cut.before[least]] + values[cut.after[least]],
         )
         self._splits += 1
-        self._coefficients += len(values)
+        self.integer_coefficients += len(values)
         degree = cut.lines[-1].shape[1] - 1
         for moved, half in zip((cut.far, cut.near), _halves(values, cut, degree), strict=True):
             vertices = patch.vertices.copy()
@@ -109,7 +109,7 @@ def _unfolding(element: ElementType) -> tuple[BigInts, int]:
     return common // multinomials, common
 
 
-def _coefficients(element: ElementType, nodes: Floats) -> tuple[BigInts, Fraction, Fraction]:
+def integer_coefficients(element: ElementType, nodes: Floats) -> tuple[BigInts, Fraction, Fraction]:
     """Integers, and the ends of an interval for the unit that makes them J's coefficients."""
     ratios = [value.as_integer_ratio() for value in nodes.ravel().tolist()]
     scale = max(denominator for _, denominator in ratios)
@@ -127,7 +127,7 @@ def _coefficients(element: ElementType, nodes: Floats) -> tuple[BigInts, Fractio
     return folded[:, 0] * factors, *units
 
 
-def _status(bottom: _Minimum, top: _Minimum) -> Status:
+def _status(bottom: ExactMinimum, top: ExactMinimum) -> Status:
     """`bottom` searches J, and `top` searches -J."""
     if not bottom.refine_until(lambda: bottom.low > 0 or bottom.high <= 0):
         return Status.undetermined
@@ -148,10 +148,13 @@ def _status(bottom: _Minimum, top: _Minimum) -> Status:
 
 
 def _outwards(low: Fraction, high: Fraction, units: tuple[Fraction, ...]) -> list[float]:
-    return [_floor(min(low * u for u in units)), 0.0 - _floor(min(-high * u for u in units))]
+    return [
+        rounded_down(min(low * u for u in units)),
+        0.0 - rounded_down(min(-high * u for u in units)),
+    ]
 
 
-def _floor(value: Fraction) -> float:
+def rounded_down(value: Fraction) -> float:
     if abs(value) > sys.float_info.max:
         return sys.float_info.max if value > 0 else -math.inf
     nearest = float(value)
@@ -161,14 +164,14 @@ def _floor(value: Fraction) -> float:
 def _decide(batch: Batch, nodes: Floats, row: int, verdicts: Verdicts) -> tuple[object, ...]:
     """Write one element's results, and return its finding."""
     basis = jacobian_basis(batch.element)
-    values, *rest = _coefficients(batch.element, nodes)
+    values, *rest = integer_coefficients(batch.element, nodes)
     units = tuple(rest)
-    bottom, top = _Minimum(basis, values), _Minimum(basis, -values)
+    bottom, top = ExactMinimum(basis, values), ExactMinimum(basis, -values)
     verdicts.status[row] = _status(bottom, top)
     if verdicts.j_min is not None and verdicts.j_max is not None and verdicts.ratio is not None:
         width = Fraction(float(batch.tolerance)) * 99 / 100
 
-        def narrow(search: _Minimum) -> bool:
+        def narrow(search: ExactMinimum) -> bool:
             return search.refine_until(
                 lambda: search.high - search.low <= -width * min(bottom.high, top.high)
             )
@@ -177,7 +180,9 @@ def _decide(batch: Batch, nodes: Floats, row: int, verdicts: Verdicts) -> tuple[
         verdicts.j_min[row] = _outwards(bottom.low, bottom.high, units)
         verdicts.j_max[row] = _outwards(-top.high, -top.low, units)
         largest = -top.low if bottom.low > 0 else -min(bottom.high, top.high)
-        verdicts.ratio[row] = _floor(bottom.low / max(largest, -bottom.low)) if bottom.low else 0
+        verdicts.ratio[row] = (
+            rounded_down(bottom.low / max(largest, -bottom.low)) if bottom.low else 0
+        )
     estimate = bottom.high / -min(bottom.low, top.low) if bottom.high else 0
     severity = estimate if verdicts.ratio is None else verdicts.ratio[row]
     return row, bottom.at, _outwards(bottom.high, bottom.high, units)[1], float(severity)

@@ -22,7 +22,7 @@ from meshcert.report.model import Defect, Witness
 from meshcert.report.verdicts import Checked
 
 # J has no single value at a pyramid's apex, so a witness there is given just below it.
-_BELOW_APEX = 1 - 2.0**-30
+BELOW_APEX = 1 - 2.0**-30
 # No node is to blame for these.
 _BLAMELESS = ("collapsed", "quarter-point", "overturned", "crosses-axis", "undetermined")
 
@@ -105,7 +105,7 @@ def _defects(worst: _Worst) -> list[Defect]:
     rows = findings["row"]
     reference = findings["at"][:, : element.dimension].copy()
     if element.cell is PYRAMID:
-        reference[:, 2] = np.minimum(reference[:, 2], _BELOW_APEX)
+        reference[:, 2] = np.minimum(reference[:, 2], BELOW_APEX)
         reference[:, :2] *= 1 - reference[:, 2:]
     with np.errstate(over="ignore", invalid="ignore"):
         points = map_points(element, worst.nodes, reference[:, None])[:, 0]

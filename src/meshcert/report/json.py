@@ -68,7 +68,7 @@ def _from_document(data: dict[str, Any]) -> Report:
         backend=data["backend"],
         summary=_known_fields(Summary, data["summary"] | {"measures": measures}),
         blocks=tuple(map(_block, data.get("blocks", ()))),
-        defects=tuple(map(_defect, data["defects"])),
+        defects=tuple(map(defect_of, data["defects"])),
         notes=tuple(Note(note["code"], note["message"]) for note in data["notes"]),
         seconds=data["seconds"],
         serendipity=data["serendipity"],
@@ -116,7 +116,7 @@ def _intervals(pairs: list[list[float | None]] | None) -> Floats | None:
     return np.where(np.isnan(ends), [-np.inf, np.inf], ends)
 
 
-def _defect(data: dict[str, Any]) -> Defect:
+def defect_of(data: dict[str, Any]) -> Defect:
     witness = data["witness"] and _known_fields(Witness, data["witness"])
     defect: Defect = _known_fields(
         Defect, data | {"status": Status[data["status"]], "witness": witness}
