@@ -189,6 +189,6 @@ def _short_step(ledger: Ledger) -> Note:
         which = f"{motion.block.type} element {motion.block.ids[stop.row]}"
     return Note(
         "short-step",
-        f"{which} comes so close to J = 0 just past t = {ledger.goal:.6g} that the budget ran out. "
-        "The step is proven, but a longer one may be safe too.",
+        f"{which} could not be decided just past t = {ledger.goal:.6g}: J is too close to 0, or "
+        "the element's size too extreme. The step is proven, but a longer one may be safe too.",
     )
