@@ -1,6 +1,7 @@
 import json
 import os
 import socket
+import subprocess
 import sys
 import threading
 
@@ -127,6 +128,14 @@ def test_a_pipe(server, tmp_path):
     os.mkfifo(path := tmp_path / "fifo")
     threading.Thread(target=path.write_bytes, args=[FLIPPED], daemon=True).start()
     assert Client(server.url).check(path).defects[0].id == 72
+
+
+def test_the_command_reads_a_pipe_once(server, tmp_path):
+    output = tmp_path / "report.vtu"
+    command = ["-m", "meshcert", "check", "/dev/stdin", "--server", server.url, "-o", output]
+    done = subprocess.run([sys.executable, *command], input=FLIPPED, capture_output=True)
+    assert done.returncode == 1, done.stderr
+    assert meshcert.check(output).summary.invalid == 1
 
 
 @pytest.fixture

@@ -2,7 +2,11 @@
 
 import argparse
 import os
+import shutil
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -61,10 +65,12 @@ def run(args: argparse.Namespace) -> int:
     elif where.engine.name == "numpy" and where.backend == "auto":
         warn(f"using the slow numpy back end: {probe('cpu').problem}")
 
+    # A server's report comes without its mesh, which all formats but JSON need.
+    with_mesh = bool(args.output) and args.output.suffix.lower() != ".json"
     status, gap = 0, False
     for name in args.files:
         try:
-            report = _check(name, client, options)
+            report = _check(name, client, options, with_mesh)
         except (MeshcertError, OSError, MemoryError) as error:
             reason = explain(error)
             named = os.path.basename(name) + ":" in reason or reason.startswith(name)
@@ -78,8 +84,6 @@ def run(args: argparse.Namespace) -> int:
             say(*([""] if gap else []), *lines)
             gap = True
         if args.output:
-            if report.mesh is None and args.output.suffix.lower() != ".json":
-                report = replace(report, mesh=_mesh_of(name, report, options))
             title = as_text(os.path.basename(name))
             with plain_warnings():
                 write_report(args.output, report, only_invalid=args.only_invalid, name=title)
@@ -109,10 +113,27 @@ def _mesh_of(name: str, report: Report, options: dict[str, Any]) -> Mesh:
     return displaced(*shown.load())
 
 
-def _check(name: str, client: "Client | None", options: dict[str, Any]) -> Report:
+def _check(name: str, client: "Client | None", options: dict[str, Any], with_mesh: bool) -> Report:
     with ProgressBar(name) as bar:
-        if client:
-            # Progress costs a job and its polling, so it is asked for only where it shows.
-            progress = bar.update if sys.stderr.isatty() else None
-            return client.check(name, upload_progress=progress, progress=progress, **options)
-        return check(name, progress=bar.update, **options)
+        if client is None:
+            return check(name, progress=bar.update, **options)
+        # Progress costs a job and its polling, so it is asked for only where it shows.
+        progress = bar.update if sys.stderr.isatty() else None
+        with _rereadable(name) as path:
+            report = client.check(path, upload_progress=progress, progress=progress, **options)
+            if with_mesh and report.mesh is None:
+                return replace(report, mesh=_mesh_of(path, report, options))
+            return report
+
+
+@contextmanager
+def _rereadable(name: str) -> Iterator[str]:
+    """The file, or a copy of what a pipe holds."""
+    if os.path.isfile(name) or os.path.isdir(name) or not os.path.exists(name):
+        yield name
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, os.path.basename(name))
+        with open(name, "rb") as pipe, open(path, "wb") as copy:
+            shutil.copyfileobj(pipe, copy)
+        yield path
