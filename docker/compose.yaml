@@ -9,12 +9,15 @@ x-cpu: &cpu
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
-x-tokens: &tokens
-  MESHCERT_TOKENS: "${MESHCERT_TOKENS:?set it to the server's bearer tokens}"
+x-settings: &settings
+  # Not required here, or `down` and `logs` would need it too. The server does not start without it.
+  MESHCERT_TOKENS: "${MESHCERT_TOKENS:-}"
+  # Within stop_grace_period, after which Docker kills the server.
+  MESHCERT_GRACE_SECONDS: "50"
 
 x-server: &server
   <<: *cpu
-  environment: *tokens
+  environment: *settings
   ports: ["${MESHCERT_PUBLISH:-127.0.0.1:8000}:8000"]
   volumes: ["data:/data", "cache:/cache"]
   stop_grace_period: 60s
@@ -45,7 +48,7 @@ services:
     <<: *server
     profiles: [cluster]
     environment:
-      <<: *tokens
+      <<: *settings
       MESHCERT_CLUSTER: tcp://scheduler:8786
     networks: [default, dask]
     depends_on: [scheduler, worker]

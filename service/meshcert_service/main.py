@@ -68,8 +68,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         settings = _settings(argv)
         access = Access(settings)
         with _listen(settings, access.has_tokens or settings.open) as listener:
-            queue = JobQueue(settings)
             logs.configure()
+            queue = JobQueue(settings, access.token_count)
             if settings.open and not access.has_tokens:
                 logs.log("anyone who can reach this address can use the server", logging.WARNING)
             # Once it has stopped, uvicorn raises the signal again.

@@ -20,5 +20,5 @@ WORK_SECONDS = Histogram(
 CACHE = Counter("meshcert_cache", "Look-ups of stored results", ["outcome"], registry=REGISTRY)
 RESTARTS = Counter("meshcert_worker_restarts", "Workers replaced", registry=REGISTRY)
 WORKERS = Gauge("meshcert_workers", "Workers that are up", ["state"], registry=REGISTRY)
-QUEUE = Gauge("meshcert_service_length", "Uploads and work that wait", registry=REGISTRY)
+QUEUE = Gauge("meshcert_queue_length", "Uploads and work that wait", registry=REGISTRY)
 STORED = Gauge("meshcert_stored_bytes", "Bytes of kept jobs", registry=REGISTRY)

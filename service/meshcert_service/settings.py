@@ -39,6 +39,9 @@ class Settings(BaseSettings):
     job_memory: Size | None = Field(
         None, description="bytes of memory for one job; half of the machine's"
     )
+    memory: Size | None = Field(
+        None, description="bytes of memory for all workers together; 3/4 of the machine's"
+    )
     stall_seconds: float = Field(60, gt=0, description="the longest silence in an upload")
     keep_days: float = Field(7, gt=0, description="how long a job is kept once it has ended")
     quota: Size = Field(ByteSize(20 << 30), description="bytes on disk for all jobs")

@@ -191,9 +191,23 @@ def test_a_job_outlives_a_time_out_until_it_is_cancelled(server):
 
 
 def test_an_exception_from_progress_cancels_the_work(server, http):
+    before = len(server.events("job cancelled"))
     with pytest.raises(ZeroDivisionError):
         Client(server.url).check(slow_mesh(2), progress=lambda *_: 1 / 0)
-    assert http.get("/v1/jobs").json()["jobs"][0]["state"] == "cancelled"
+    assert len(server.events("job cancelled")) == before + 1
+    assert http.get(f"/v1/jobs/{server.events('job cancelled')[-1]['job']}").status_code == 404
+
+
+def test_a_call_leaves_nothing_on_the_server(server, http, mesh, deck):
+    def kept():
+        return http.get("/v1/jobs").json(), set(os.listdir(server.data / "jobs"))
+
+    client, before, accepted = Client(server.url), kept(), len(server.events("job accepted"))
+    client.check(mesh, progress=lambda *_: None)
+    client.check(deck, progress=lambda *_: None)  # Its first job fails.
+    client.repair(mesh)
+    assert len(server.events("job accepted")) == accepted + 4
+    assert kept() == before
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ compiler and then given the extensions under test, and an empty package stands f
 """
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -18,6 +19,7 @@ import pytest
 import meshcert
 from support.docker_stages import ROOT, Image, copy_context, read_stages
 from support.mesh_samples import DATA
+from support.serving import free_port
 
 yaml = pytest.importorskip("yaml")
 
@@ -59,6 +61,18 @@ def test_dask_cannot_be_reached_from_outside():
     for name in ("scheduler", "worker"):
         assert SERVICES[name]["networks"] == ["dask"]
         assert "ports" not in SERVICES[name]
+
+
+def test_compose_needs_no_variable():
+    """Each has a default, so that `down` and `logs` work in any shell."""
+    variables = re.findall(r"\$\{\w+(.?.?)", COMPOSE.read_text())
+    assert set(variables) == {":-"}
+
+
+@pytest.mark.parametrize("name", ["server", "gpu-server", "cluster-server"])
+def test_running_work_gets_most_of_the_time_that_docker_gives(name):
+    allowed = int(SERVICES[name]["stop_grace_period"].removesuffix("s"))
+    assert 5 <= allowed - float(SERVICES[name]["environment"]["MESHCERT_GRACE_SECONDS"]) <= 10
 
 
 def test_the_context_holds_the_native_sources_and_no_build(tmp_path):
@@ -116,7 +130,7 @@ def add_cuda(image):
 def checked_by(image, service, **overrides):
     """Start a server as the compose file does, but on the loopback address, and use it."""
     given = dict(service["environment"])
-    assert {"MESHCERT_TOKENS", *overrides} == given.keys()
+    assert {"MESHCERT_TOKENS", "MESHCERT_GRACE_SECONDS", *overrides} == given.keys()
     port = free_port()
     given |= {"MESHCERT_TOKENS": TOKEN, "MESHCERT_HOST": "127.0.0.1", "MESHCERT_PORT": port}
     image.run(image.health_check, status=1, MESHCERT_PORT=port)
@@ -167,12 +181,6 @@ def started(image, command, **variables):
                 process.wait(30)
             finally:
                 process.kill()
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return str(probe.getsockname()[1])
 
 
 def wait_for(port):

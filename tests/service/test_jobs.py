@@ -2,15 +2,28 @@ import gzip
 import io
 import json
 import signal
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 import meshcert
+from meshcert_service.jobs.store import Store
 from support.mesh_samples import BAD, DATA, FLIPPED, SQUARE, TANGLED
-from support.serving import detail, ended, eventually, gone, serve, submit
-
-FRESH = {"Cache-Control": "no-cache"}
+from support.serving import (
+    ENDLESS,
+    FRESH,
+    MARKED,
+    detail,
+    ended,
+    eventually,
+    gone,
+    injected,
+    serve,
+    submit,
+    working,
+)
 
 
 def test_sigkill_with_twenty_jobs_in_flight_loses_none(tmp_path):
@@ -32,6 +45,36 @@ def test_sigkill_with_twenty_jobs_in_flight_loses_none(tmp_path):
         assert http.get(earlier + "/report").json()["valid"] is True
         assert http.post("/v1/check", content=SQUARE).headers["meshcert-cache"] == "hit"
         assert len(http.get("/v1/jobs").json()["jobs"]) == 21
+
+
+def test_a_job_that_brings_the_server_down_fails_alone(tmp_path):
+    def states():
+        return [http.get(job).json()["state"] for job in (deadly, bystander)]
+
+    def crash():
+        server.process.kill()
+        server.process.wait()
+
+    variables = injected(tmp_path, ENDLESS)
+    with serve(tmp_path, **variables) as server, server.client() as http, server.paused():
+        deadly, bystander = submit(http, MARKED), submit(http, FLIPPED)
+        eventually(lambda: states() == ["running", "running"])
+        crash()
+    # Three more such crashes would only take time.
+    with closing(sqlite3.connect(server.data / "jobs.sqlite")) as database, database:
+        database.execute("UPDATE jobs SET crashes = crashes + 3")
+    with serve(tmp_path, **variables) as server, server.client() as http:
+        working(http, deadly)
+        assert http.post("/v1/check", content=SQUARE).status_code == 200
+        assert states() == ["running", "queued"]
+        crash()
+    with serve(tmp_path, "--grace-seconds", "0", **variables) as server, server.client() as http:
+        assert "server died 5 times" in ended(http, deadly)["error"]["detail"]
+        assert ended(http, bystander)["summary"]["invalid"] == 1
+        working(http, submit(http, MARKED))
+    # An orderly stop counts against no job.
+    with closing(Store(server.data)) as store:
+        assert [job.crashes for job in store.unfinished()] == [0]
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +131,42 @@ def test_direct_routes_and_jobs_share_the_cache(server, http):
     assert http.post("/v1/check?name=a.msh", content=content).headers["meshcert-cache"] == "miss"
 
 
+@pytest.mark.parametrize("kept", [False, True])
+def test_a_stored_result_shows_no_other_name(http, kept):
+    content = FLIPPED.replace(b"70 1", b"710%d 1" % kept)
+    for name, outcome in (("first.msh", "miss"), ("second.msh", "hit")):
+        if kept:
+            ended(http, job := submit(http, content, f"name={name}"))
+            response = http.get(job + "/report?format=html")
+        else:
+            response = http.post(f"/v1/check?name={name}&format=html", content=content)
+        assert response.headers["meshcert-cache"] == outcome
+        assert name in response.text
+    assert "first.msh" not in response.text
+
+
+def test_results_that_quote_the_name_serve_only_that_name(http):
+    deck = "GRID,1,,0.,0.,0.\nGRID,2,,1.,0.,0.\nGRID,3,,0.,1.,0.\nCTRIA3,1,1,1,2,3\n"
+    deck = f"BEGIN BULK\n{deck}ENDDATA\nCTRIA3,2,1,1,3,2\n"
+    for name, outcome in (("one.bdf", "miss"), ("two.bdf", "miss"), ("one.bdf", "hit")):
+        response = http.post(f"/v1/check?name={name}", content=deck)
+        assert response.headers["meshcert-cache"] == outcome
+        assert f"{name} has cards after ENDDATA" in response.text
+
+
+@pytest.mark.parametrize(("limit", "cut_short"), [("1e-9", True), ("600", False)])
+def test_a_repair_that_was_cut_short_is_not_reused(http, limit, cut_short):
+    points = [[x, y] for y in range(3) for x in range(3)]
+    points[4] = [2.5, 1]
+    cells = {"quad4": [[0, 1, 4, 3], [1, 2, 5, 4], [3, 4, 7, 6], [4, 5, 8, 7]]}
+    content = json.dumps({"points": points, "cells": cells})
+    first = http.post(f"/v1/repair?time_limit={limit}&format=json", content=content)
+    assert first.json()["timed_out"] is cut_short
+    for _ in range(2):
+        job = submit(http, content, f"kind=repair&time_limit={limit}")
+        assert ended(http, job)["cached"] is not cut_short
+
+
 def test_a_failed_job_holds_its_problem(http):
     failed = submit(http, BAD["cut short"][0])
     document = ended(http, failed)
@@ -100,6 +179,12 @@ def test_idempotency_key(http):
     key = {"Idempotency-Key": "once"}
     assert submit(http, SQUARE, headers=key) == submit(http, SQUARE, headers=key)
     assert detail(http.post("/v1/jobs", content=FLIPPED, headers=key), 409)
+
+
+def test_a_comma_parts_a_list_but_not_the_name_of_a_group(http):
+    job = submit(http, SQUARE, "kind=repair&pin_groups=a,b&pin_groups=c&pin_nodes=11,12")
+    options = http.get(job).json()["options"]
+    assert (options["pin_groups"], options["pin_nodes"]) == (["a,b", "c"], [11, 12])
 
 
 def test_bad_submissions(http):

@@ -1,23 +1,14 @@
 import gzip
 import json
-import os
 import socket
-import subprocess
 import time
-from contextlib import suppress
-from pathlib import Path
 
 import pytest
 
 from support.mesh_samples import DATA, FLIPPED, SQUARE
-from support.serving import COMMAND, detail, ended, eventually, serve, submit
+from support.serving import FRESH, detail, ended, eventually, padded, serve, submit
 
 LIMIT = 1_000_000
-FRESH = {"Cache-Control": "no-cache"}
-
-
-def padded(size, content=SQUARE):
-    return content.ljust(size, b"\n")
 
 
 @pytest.fixture(scope="module")
@@ -129,6 +120,26 @@ def test_quota_and_age(tmp_path):
         assert [http.get(job).status_code for job in jobs] == [404, 404, 200, 200, 200]
         assert "quota" in detail(http.post("/v1/jobs", content=padded(1_000_001)), 507)
         assert len(list((server.data / "jobs").iterdir())) == 3
+
+        # Downloads that overfill the quota push out each other, and no job.
+        for job in jobs[2:4]:
+            http.delete(job)
+        rows = {"points": [[0, 0], [1, 0], [0, 1]], "cells": {"tri3": [[0, 1, 2]] * 4000}}
+        ended(http, large := submit(http, json.dumps(rows)))
+        formats = ["json", "csv", "html", "vtu", "msh", "inp", "npz"] * 2
+        sizes = [
+            len(http.get(f"{large}/report?format={f}").raise_for_status().content) for f in formats
+        ]
+        assert sum(sizes) / 2 > 700_000
+        assert http.get(jobs[4]).status_code == 200
+        assert sum(path.stat().st_size for path in server.data.glob("jobs/*/*")) <= 1_000_000
+        assert [entry["cause"] for entry in server.events("job expired")] == ["quota"] * 2
+        # So does a new job.
+        http.get(large + "/report?format=csv")
+        assert list(server.data.glob("jobs/*/download-*"))
+        kept = sum(p.stat().st_size for p in server.data.glob("jobs/*/*") if "-" not in p.name)
+        ended(http, submit(http, padded(990_000 - kept)))
+        assert len(http.get("/v1/jobs").json()["jobs"]) == 3
     with serve(tmp_path, "--keep-days", str(1 / 86400)) as server, server.client() as http:
         with server.paused():
             waiting = submit(http, FLIPPED)
@@ -136,40 +147,3 @@ def test_quota_and_age(tmp_path):
             eventually(lambda: len(http.get("/v1/jobs").json()["jobs"]) == 1)
             assert http.get(waiting).json()["state"] == "running"
         eventually(lambda: not any((server.data / "jobs").iterdir()))
-
-
-def small_disk(folder):
-    """A command prefix that gives a process a 6 MB disk of its own, where the system allows it."""
-    folder.mkdir()
-    script = 'mount -t tmpfs -o size=6m tmpfs "$0" && exec "$@"'
-    prefix = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, str(folder)]
-    with suppress(OSError):
-        if subprocess.run([*prefix, "true"], capture_output=True).returncode == 0:
-            return prefix
-    return None
-
-
-def test_a_full_disk(tmp_path):
-    disk = small_disk(tmp_path / "data")
-    # Failing that, writes past 3 MB or so fail in each file.
-    prefix = disk or ["sh", "-c", 'ulimit -f 6000 && exec "$@"', "sh"]
-    with serve(tmp_path, command=[*prefix, *COMMAND]) as server, server.client() as http:
-        kept, spare = submit(http, FLIPPED), submit(http, padded(2_000_000))
-        ended(http, spare)
-        ended(http, kept)
-        report = http.get(kept + "/report").content
-        for form in ("raw", "chunked"):
-            refused = http.post("/v1/jobs", **FORMS[form](padded(8_000_000)))
-            assert "disk is full" in detail(refused, 507)
-        if disk:
-            inside = Path(f"/proc/{server.process.pid}/root{server.data}")
-            with pytest.raises(OSError, match="No space"):
-                (inside / "another's").write_bytes(os.urandom(7 << 20))
-            for route in ("/v1/jobs", "/v1/check"):
-                assert "disk is full" in detail(http.post(route, content=SQUARE), 507)
-            assert "disk is full" in detail(http.get(kept + "/report?format=vtu"), 507)
-        assert http.get(kept + "/report").content == report
-        assert len(http.get("/v1/jobs").json()["jobs"]) == 2
-        assert http.delete(spare).status_code == 204
-        assert ended(http, submit(http, SQUARE))["summary"]["valid"] is True
-        assert http.get(kept + "/report?format=vtu").content.endswith(b"</VTKFile>\n")

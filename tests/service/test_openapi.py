@@ -22,6 +22,13 @@ def test_schemathesis_finds_no_server_error(tmp_path):
     assert max(statuses) < 500
 
 
+def test_head_is_answered_as_get_is(http):
+    for route in ("/healthz", "/", "/docs", "/v1/info", "/v1/jobs/absent"):
+        head, whole = http.head(route), http.get(route)
+        assert (head.status_code, head.content) == (whole.status_code, b"")
+        assert head.headers["content-length"] == whole.headers["content-length"]
+
+
 def test_each_operation_is_described(http):
     document = http.get("/openapi.json").json()
     assert "Problem" in document["components"]["schemas"]

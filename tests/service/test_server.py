@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -97,6 +98,9 @@ def test_info_and_metrics(http):
     before = answered()
     http.get("/v1/jobs/absent")
     assert answered() == before + 1
+    manual = (Path(__file__).parents[2] / "docs" / "server.md").read_text("utf-8")
+    shown = http.get("/metrics").text
+    assert [name for name in re.findall(r"`(meshcert_\w+)`", manual) if name not in shown] == []
 
 
 def test_the_example_of_make_run():

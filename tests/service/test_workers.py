@@ -1,4 +1,5 @@
 import io
+import json
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -10,17 +11,30 @@ import psutil
 import pytest
 
 from support.mesh_samples import DATA, FLIPPED, SQUARE, TANGLED
-from support.serving import detail, ended, eventually, gone, serve, submit
+from support.serving import (
+    ENDLESS,
+    FRESH,
+    MARKED,
+    detail,
+    ended,
+    eventually,
+    free_port,
+    gone,
+    injected,
+    serve,
+    submit,
+    working,
+)
 
 # Too large for the quick worker.
 LARGE = FLIPPED + b"\n" * (3 << 20)
-FRESH = {"Cache-Control": "no-cache"}
 
 # Two GPUs that pass the self-test and then fail, for every Python process of a server.
 BROKEN_GPUS = """
 import os
 from meshcert import BackendError
 from meshcert.backends import cuda
+import functools
 from meshcert.backends.cuda import driver
 
 class Broken:
@@ -36,28 +50,12 @@ def load():
     return Broken()
 
 cuda.load_cuda, driver.require_driver, driver.device_count = load, object, lambda: 2
+cuda.missing_part, cuda.cuda_backend = str, functools.cache(load)
+
+# Only hexahedra are worth their transfer.
+from meshcert.backends import auto
+auto.operations = lambda plan, real=auto.operations: 1e13 * (plan.nodes == 8) + real(plan)
 """
-# Work that never ends, after some progress, on a mesh with a node at z = 7.
-ENDLESS = """
-import sys, time
-if "meshcert_service.workers" in sys.orig_argv:
-    from meshcert_service.workers import functions
-    real = functions.run_check
-
-    def endless(mesh, *arguments):
-        while (mesh.points == 7).any():
-            arguments[-1](1, 2)
-            time.sleep(0.02)
-        return real(mesh, *arguments)
-
-    functions.run_check = endless
-"""
-MARKED = SQUARE.replace(b"13 1 1 0", b"13 1 1 7")
-
-
-def injected(folder, code):
-    (folder / "sitecustomize.py").write_text(code)
-    return {"PYTHONPATH": str(folder)}
 
 
 @pytest.fixture(scope="module")
@@ -72,10 +70,6 @@ def _at_rest(request):
     if "own" in request.fixturenames:
         _, http = request.getfixturevalue("own")
         eventually(lambda: 'workers{state="idle"} 2' in http.get("/metrics").text)
-
-
-def working(http, job):
-    return eventually(lambda: (http.get(job).json()["progress"] or {}).get("total"))
 
 
 def test_a_killed_worker_is_replaced_and_its_job_tried_again(own):
@@ -166,14 +160,48 @@ def test_one_worker_a_gpu_and_the_cpu_after_a_cuda_error(tmp_path):
         assert "illegal memory access" in report["notes"][-1]["message"]
         eventually(lambda: len(server.events("worker ended")) == 2)
 
+        # "auto" leaves light work to the CPU, even on a worker that has a GPU.
+        light = http.post("/v1/check", content=LARGE).json()
+        assert (light["backend"], light["summary"]["invalid"]) == ("cpu", 1)
+        assert "cuda-failed" not in [note["code"] for note in light["notes"]]
+        cube = [[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
+        heavy = json.dumps({"points": cube, "cells": {"hex8": [list(range(8))]}}).ljust(3 << 20)
+        job = submit(http, heavy)
+        ended(http, job)
+        assert http.get(job + "/report").json()["notes"][-1]["code"] == "cuda-failed"
+        eventually(lambda: len(server.events("worker ended")) == 3)
+        assert http.get(submit(http, heavy)).json()["cached"] is False
 
-def test_checks_run_on_a_cluster(tmp_path):
+
+def test_checks_run_on_a_cluster_and_outlast_it(tmp_path):
+    port = int(free_port())
     where = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(n_workers=1, processes=False, **where) as cluster,
-        serve(tmp_path, "--cluster", cluster.scheduler_address) as server,
-        server.client() as http,
-    ):
-        report = http.post("/v1/check", content=(DATA / "layer_tri6.msh").read_bytes()).json()
-        assert report["summary"]["invalid"] == TANGLED["layer_tri6.msh"]["invalid"]
-        assert cluster.workers[0].state.executed_count
+
+    def cluster():
+        return distributed.LocalCluster(n_workers=1, processes=False, scheduler_port=port, **where)
+
+    def health():
+        return http.get("/healthz").raise_for_status().json()
+
+    def checked(job):
+        assert ended(http, job)["summary"]["invalid"] == TANGLED["layer_tri6.msh"]["invalid"]
+        report = http.get(job + "/report").json()
+        return report["backend"], "cluster-failed" in [note["code"] for note in report["notes"]]
+
+    mesh = (DATA / "layer_tri6.msh").read_bytes()
+    with serve(tmp_path, "--cluster", f"127.0.0.1:{port}") as server, server.client() as http:
+        assert health()["status"] == "degraded"
+        assert "scheduler does not answer" in health()["detail"]
+        assert checked(submit(http, mesh)) == ("cpu", True)
+        with cluster() as running:
+            eventually(lambda: health() == {"status": "ok"})
+            assert checked(submit(http, mesh)) == ("cluster:cpu", False)
+            assert running.workers[0].state.executed_count
+            # The scheduler goes while a check waits for its pieces.
+            running.scale(0)
+            eventually(lambda: not running.scheduler.workers)
+            interrupted = submit(http, mesh, headers=FRESH)
+            eventually(lambda: running.scheduler.tasks)
+        assert checked(interrupted) == ("cpu", True)
+        assert server.events("cluster failed")
+        assert health()["status"] == "degraded"

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -13,7 +14,29 @@ from pathlib import Path
 import httpx
 import psutil
 
+from support.mesh_samples import SQUARE
+
 COMMAND = [sys.executable, "-m", "meshcert_service"]
+FRESH = {"Cache-Control": "no-cache"}
+
+# Work on a mesh with a node at z = 7 never ends, after some progress. With one at z = 8, it holds
+# 300 MB until the file `go` lies beside this code.
+ENDLESS = """
+import os, sys, time
+if "meshcert_service.workers" in sys.orig_argv:
+    from meshcert_service.workers import functions
+    real, go = functions.run_check, os.path.join(os.path.dirname(__file__), "go")
+
+    def endless(mesh, *arguments):
+        held = b"x" * 300_000_000 if (mesh.points == 8).any() else None
+        while (mesh.points == 7).any() or (held and not os.path.exists(go)):
+            arguments[-1](1, 2)
+            time.sleep(0.02)
+        return real(mesh, *arguments)
+
+    functions.run_check = endless
+"""
+MARKED, GREEDY = (SQUARE.replace(b"13 1 1 0", b"13 1 1 %d" % z) for z in (7, 8))
 
 
 @dataclass
@@ -34,12 +57,15 @@ class Server:
 
     def worker(self, quick):
         """The process id of the latest worker of that sort."""
-        return [e["pid"] for e in self.events("worker started") if e["quick"] == quick][-1]
+        lane = "quick" if quick else "large"
+        return [e["pid"] for e in self.events("worker started") if e["lane"] == lane][-1]
 
     @contextmanager
     def paused(self, *sorts):
         """Work that reaches these workers runs for as long as the block does."""
-        pids = [self.worker(quick) for quick in sorts or (True, False)]
+        sorts = sorts or (True, False)
+        eventually(lambda: not any(gone(self.worker(quick)) for quick in sorts))
+        pids = [self.worker(quick) for quick in sorts]
         for pid in pids:
             os.kill(pid, signal.SIGSTOP)
         try:
@@ -106,6 +132,26 @@ def serve(folder, *arguments, command=COMMAND, **variables):
                 process.wait(30)
             finally:
                 process.kill()
+
+
+def injected(folder, code):
+    """The variables with which each Python process of a server first runs `code`."""
+    (folder / "sitecustomize.py").write_text(code)
+    return {"PYTHONPATH": str(folder)}
+
+
+def working(http, job):
+    eventually(lambda: (http.get(job).json()["progress"] or {}).get("total"))
+
+
+def padded(size, content=SQUARE):
+    return content.ljust(size, b"\n")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return str(probe.getsockname()[1])
 
 
 def gone(pid):

@@ -28,6 +28,10 @@ class Access:
     def has_tokens(self) -> bool:
         return bool(self._digests)
 
+    @property
+    def token_count(self) -> int:
+        return len(set(self._digests))
+
     def owner(self, headers: Headers) -> str:
         """The name under which the caller's jobs are kept."""
         if not self._digests:

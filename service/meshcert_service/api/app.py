@@ -6,10 +6,10 @@ from meshcert import __version__
 from meshcert_service.api import problems
 from meshcert_service.api.access import Access
 from meshcert_service.api.middleware import Gate
-from meshcert_service.api.routes import direct, jobs, monitoring, page
+from meshcert_service.api.routes import direct, docs, jobs, monitoring, page
 from meshcert_service.jobs.queue import JobQueue
 
-ROUTERS = (direct.router, jobs.router, monitoring.router, page.router)
+ROUTERS = (direct.router, jobs.router, monitoring.router, page.router, docs.router)
 
 
 def create_app(queue: JobQueue, access: Access) -> FastAPI:
@@ -19,7 +19,9 @@ def create_app(queue: JobQueue, access: Access) -> FastAPI:
         summary="Prove every element of a finite-element mesh valid or invalid",
         version=__version__,
         generate_unique_id_function=lambda route: route.name,
-        # These pages load their scripts from another site.
+        # Relative, so that it holds behind a proxy too.
+        servers=[{"url": "."}],
+        # FastAPI's own pages load their scripts from another site.
         docs_url=None,
         redoc_url=None,
     )

@@ -4,6 +4,7 @@ import re
 import secrets
 import time
 from http import HTTPMethod
+from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -16,6 +17,7 @@ from meshcert_service.logs import log, log_fault, request_id
 
 _PLAIN_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
 _UNLOGGED = ("/healthz", "/metrics")
+_OF_PROXIES = ("forwarded", "via", "x-real-ip", "x-forwarded-")
 
 
 class Gate:
@@ -31,6 +33,9 @@ class Gate:
         given = headers.get("x-request-id", "")
         identifier = given if _PLAIN_ID.fullmatch(given) else secrets.token_hex(8)
         request_id.set(identifier)
+        # The HTTP server leaves out the body of the answer, as it still sees HEAD.
+        method = scope["method"]
+        scope = {**scope, "method": "GET" if method == "HEAD" else method}
 
         async def stamp(message: Message) -> None:
             nonlocal status
@@ -40,6 +45,8 @@ class Gate:
                 sent["X-Request-ID"] = identifier
                 sent.setdefault("X-Content-Type-Options", "nosniff")
                 sent.setdefault("Cache-Control", "no-store")
+                if "location" in sent and _is_proxied(scope, headers):
+                    sent["Location"] = _relative(sent["location"], scope["path"])
             await send(message)
 
         try:
@@ -52,7 +59,19 @@ class Gate:
             if not status:
                 await respond(failure or internal())(scope, receive, stamp)
         finally:
-            _record(scope, status, time.perf_counter() - started)
+            _record({**scope, "method": method}, status, time.perf_counter() - started)
+
+
+def _is_proxied(scope: Scope, headers: Headers) -> bool:
+    """Unless it is told otherwise, nginx adds no header, but speaks HTTP/1.0."""
+    return scope["http_version"] == "1.0" or any(name.startswith(_OF_PROXIES) for name in headers)
+
+
+def _relative(location: str, asked: str) -> str:
+    """An address of this server that holds under whatever name and path a proxy gives it."""
+    place = urlsplit(location)
+    way = "../" * (asked.count("/") - 1) or "./"
+    return way + place.path.lstrip("/") + (f"?{place.query}" if place.query else "")
 
 
 def _record(scope: Scope, status: int, seconds: float) -> None:

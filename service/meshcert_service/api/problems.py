@@ -29,7 +29,7 @@ _CAUSES = {
     413: "Over a limit of size, elements, time or memory",
     415: "The Content-Encoding is not gzip",
     422: "The mesh or an option is bad",
-    429: "The queue is full; see Retry-After",
+    429: "The caller's share of the queue or the quota is full; see Retry-After",
     500: "A fault of the server, or the work killed its worker twice",
     503: "The server is stopping, or cannot start its workers; see Retry-After",
     507: "The server's disk or its quota is full",

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 from starlette.datastructures import QueryParams
@@ -28,6 +28,10 @@ else:
     OperationName = Literal[tuple(OPERATIONS)]
 
 M = TypeVar("M", bound=BaseModel)
+
+
+class _WholeItems:
+    """Marks a list whose items, such as the names of groups, may hold commas."""
 
 
 class Strict(BaseModel):
@@ -112,7 +116,10 @@ def options_model(name: str) -> type[BaseModel]:
     for option in (*(fields(Where) if operation.has_backend else ()), *fields(operation.options)):
         choices = option.metadata.get("choices")
         described = Field(option.default, description=option.metadata["help"])
-        members[option.name] = (Literal[choices] if choices else option.type, described)
+        hint: Any = Literal[choices] if choices else option.type
+        if not option.metadata.get("commas", True):
+            hint = Annotated[hint, _WholeItems]
+        members[option.name] = (hint, described)
     return create_model(f"{operation.name.title()}Options", __base__=Strict, **members)
 
 
@@ -121,10 +128,12 @@ def parse(model: type[M], query: QueryParams) -> M:
     values: dict[str, Any] = {}
     for name, member in model.model_fields.items():
         if given := query.getlist(name):
-            is_list = get_origin(member.annotation) is tuple
-            values[name] = (
-                [w for item in given for w in item.split(",") if w] if is_list else given[-1]
-            )
+            if get_origin(member.annotation) is not tuple:
+                values[name] = given[-1]
+            elif _WholeItems in member.metadata:
+                values[name] = [item for item in given if item]
+            else:
+                values[name] = [word for item in given for word in item.split(",") if word]
     try:
         return model.model_validate(values)
     except ValidationError as error:

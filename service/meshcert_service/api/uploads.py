@@ -23,6 +23,8 @@ from meshcert_service.workers.folders import JSON_FILE, MESH_FILE
 _FRAMING = 1 << 16
 _PIECE = 1 << 20
 _TOO_SMALL_FOR_A_THREAD = 1 << 18
+# Uploads leave this much of the disk to the results of work that is accepted already.
+_HEADROOM = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,7 @@ async def receive(
     declared = int(request.headers.get("content-length", 0))
     if declared > limit + _FRAMING * is_form:
         raise _too_large(limit)
-    if declared > _PIECE and declared > shutil.disk_usage(folder).free:
-        raise Failure(507, DISK_FULL)
+    _require_room(folder, declared)
 
     with ExitStack() as stack:
         sink = _Sink(folder, limit, stack)
@@ -86,6 +87,11 @@ async def _pieces(request: Request, patience: float) -> AsyncIterator[bytes]:
     yield bytes(piece)
 
 
+def _require_room(folder: Path, size: int) -> None:
+    if size + _HEADROOM > shutil.disk_usage(folder).free:
+        raise Failure(507, DISK_FULL)
+
+
 def _too_large(limit: int) -> Failure:
     return over_limit(f"the upload is larger than the limit of {limit:,} bytes")
 
@@ -116,6 +122,7 @@ class _Sink:
         self._hash = self.hashes[name] = hashlib.sha256()
 
     def _write(self, data: bytes) -> None:
+        _require_room(self._folder, len(data))
         self._file.write(data)
         self._hash.update(data)
 

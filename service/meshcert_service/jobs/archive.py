@@ -1,9 +1,12 @@
 """All that is on disk, for the event loop: kept jobs, recent direct answers, and their expiry."""
 
 import asyncio
+import hashlib
+import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -27,16 +30,20 @@ _RECENT_SHARE_OF_QUOTA = 0.1
 
 
 class Archive:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, shared: bool) -> None:
+        """It is `shared` if there is more than one token."""
+        self._settings, self._shared = settings, shared
         data = settings.data.expanduser().absolute()
         try:
             data.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock = FileLock(data / "jobs.lock", thread_local=False)
             self._lock.acquire(timeout=0.5)
             self.files = files.Files(data)
-            self.store = Store(data)
-            self.files.tidy(self.store.ids())
+            self.files.empty_scratch()
+            self.store = Store(data, has_folders=bool(self.files.ids()))
+            if aside := self.files.reconcile(self.store.ids()):
+                where = self.files.aside
+                log("folders are set aside", logging.WARNING, folder=where, count=len(aside))
         except Timeout as error:
             raise OptionError(f"another server uses {data}; choose another with --data") from error
         except OSError as error:
@@ -50,7 +57,7 @@ class Archive:
 
     def close(self) -> None:
         self._thread.shutdown()
-        self.files.tidy(self.store.ids())
+        self.files.empty_scratch()
         self.store.close()
         self._lock.release()
 
@@ -65,17 +72,16 @@ class Archive:
     async def recall(self, job: Job, draft: Path) -> Job:
         """The job as done, with its results in `draft`, if they are stored; else as it is."""
         assert job.fingerprint
-        if known := self._recent.get(job.fingerprint):
-            source = self.files.scratch / known.id
-        elif known := await self.ask(self.store.done_with, job.fingerprint):
-            source = self.folder(known)
-        shared = await asyncio.to_thread(files.share, source, draft) if known else False
-        if known and shared:
-            metrics.CACHE.labels("hit").inc()
-            now = time.time()
-            return replace(
-                job, state="done", started=now, finished=now, cached=True, summary=known.summary
-            )
+        for fingerprint in (job.fingerprint, for_name(job.fingerprint, job.name)):
+            if known := self._recent.get(fingerprint):
+                source = self.files.scratch / known.id
+            elif known := await self.ask(self.store.done_with, fingerprint):
+                source = self.folder(known)
+            if known and await asyncio.to_thread(files.share, source, draft):
+                metrics.CACHE.labels("hit").inc()
+                now = time.time()
+                job = replace(job, state="done", started=now, finished=now, cached=True)
+                return replace(job, summary=known.summary, fingerprint=fingerprint)
         metrics.CACHE.labels("miss").inc()
         return job
 
@@ -113,25 +119,36 @@ class Archive:
     async def add(self, job: Job, draft: Path) -> Job:
         """Keep a job for good; or give the earlier one that has its idempotency key."""
         job.bytes = files.size(draft)
+        job.derived = time.time() if files.derived(draft) else None
         folder = await asyncio.to_thread(self.files.keep, draft)
-        added = None
+        added = False
         try:
             async with self._admitting:
-                quota = self._settings.quota
-                if job.bytes + await self.ask(self.store.unfinished_bytes) > quota:
-                    detail = f"no room in the server's quota of {quota:,} bytes for all jobs"
-                    raise Failure(507, detail)
-                added = await self.ask(self.store.add, job)
+                if earlier := await self.ask(self.store.with_key_of, job):
+                    return earlier
+                await self._require_room(job)
+                await self.ask(self.store.add, job)
+                added = True
         finally:
-            if added is not job:
+            if not added:
                 self.discard(folder)
-        await self._keep_to_quota(added.id)
-        return added
+        await self.keep_to_quota(job.id)
+        return job
 
-    async def measure(self, job: Job) -> None:
-        """Note that a job's folder has grown."""
-        await self.ask(self.store.resize, job.id, files.size(self.folder(job)))
-        await self._keep_to_quota(job.id)
+    async def _require_room(self, job: Job) -> None:
+        quota = self._settings.quota
+        own = await self.ask(self.store.unfinished_bytes, job.owner)
+        if self._shared and own and job.bytes <= quota and own + job.bytes > quota / 2:
+            raise Failure(429, "this token's unfinished jobs would take over half of the quota")
+        if job.bytes + await self.ask(self.store.unfinished_bytes) > quota:
+            raise Failure(507, f"no room in the server's quota of {quota:,} bytes for all jobs")
+
+    async def measure(self, id: str) -> None:
+        """Note what a job's folder now holds."""
+        folder, size = self.files.jobs / id, 0
+        with suppress(FileNotFoundError):
+            size = files.size(folder)
+        await self.ask(self.store.resize, id, size, time.time() if files.derived(folder) else None)
 
     async def delete(self, id: str) -> None:
         await self.ask(self.store.delete, id)
@@ -144,12 +161,28 @@ class Archive:
         for id in await self.ask(self.store.ids, oldest):
             await self.delete(id)
             log("job expired", job=id, cause="age")
-        await self.ask(self.store.restore_reserve)
+        await self.ask(self.store.try_to_reserve)
 
-    async def _keep_to_quota(self, spared: str) -> None:
+    async def shed(self, spared: str | None = None) -> None:
+        """While over the quota, remove files that can be made again."""
+        if self.store.used > self._settings.quota:
+            for id in await self.ask(self.store.with_derived_files):
+                if self.store.used > self._settings.quota and id != spared:
+                    for path in files.derived(self.files.jobs / id):
+                        await asyncio.to_thread(path.unlink, missing_ok=True)
+                    await self.measure(id)
+
+    async def keep_to_quota(self, spared: str) -> None:
+        """Jobs go only once no derived file is left."""
         async with self._admitting:
+            await self.shed()
             while self.store.used > self._settings.quota:
                 if (id := await self.ask(self.store.first_to_go, spared)) is None:
                     return
                 await self.delete(id)
                 log("job expired", job=id, cause="quota")
+
+
+def for_name(fingerprint: str, name: str) -> str:
+    """The fingerprint of results that quote the upload's name, and so serve no other."""
+    return hashlib.sha256(ascii([fingerprint, name]).encode()).hexdigest()

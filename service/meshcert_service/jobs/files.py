@@ -4,9 +4,11 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Set
 from contextlib import suppress
 from pathlib import Path
+
+from meshcert_service.workers.downloads import PREFIX
 
 
 class Files:
@@ -14,15 +16,30 @@ class Files:
 
     def __init__(self, data: Path) -> None:
         self.jobs, self.scratch = data / "jobs", data / "scratch"
+        self.aside = data / "set-aside"
         for folder in (self.jobs, self.scratch):
             folder.mkdir(mode=0o700, exist_ok=True)
 
-    def tidy(self, kept: Collection[str]) -> None:
-        """Remove what a crash left behind. Only folders with names of the server's making go."""
-        strays = [path for path in self.jobs.iterdir() if path.name not in kept]
-        for path in (*strays, *self.scratch.iterdir()):
-            if len(path.name) == 32 and set(path.name) <= set("0123456789abcdef"):
-                shutil.rmtree(path, ignore_errors=True)
+    def ids(self) -> set[str]:
+        return _ids(self.jobs)
+
+    def reconcile(self, listed: Set[str]) -> set[str]:
+        """Set aside the folders that the table does not list, and fetch back those that it does.
+
+        Returns the ids of all that lie aside.
+        """
+        for id in (_ids(self.aside) & listed) - self.ids():
+            (self.aside / id).rename(self.jobs / id)
+        for id in self.ids() - listed:
+            # What cannot be moved, as on a full disk, does no harm where it is.
+            with suppress(OSError):
+                self.aside.mkdir(mode=0o700, exist_ok=True)
+                (self.jobs / id).rename(self.aside / id)
+        return _ids(self.aside)
+
+    def empty_scratch(self) -> None:
+        for id in _ids(self.scratch):
+            shutil.rmtree(self.scratch / id, ignore_errors=True)
 
     def draft(self) -> Path:
         path = self.scratch / new_id()
@@ -46,6 +63,12 @@ class Files:
 
 def new_id() -> str:
     return secrets.token_hex(16)
+
+
+def _ids(folder: Path) -> set[str]:
+    """Only names of the server's own making."""
+    names = os.listdir(folder) if folder.exists() else ()
+    return {name for name in names if len(name) == 32 and set(name) <= set("0123456789abcdef")}
 
 
 def publish(draft: Path, folder: Path, durable: bool) -> None:
@@ -77,8 +100,16 @@ def share(source: Path, target: Path, names: Iterable[str] | None = None) -> boo
 
 
 def size(folder: Path) -> int:
-    with os.scandir(folder) as entries:
-        return sum(entry.stat().st_size for entry in entries)
+    total = 0
+    for path in folder.iterdir():
+        with suppress(FileNotFoundError):
+            total += path.stat().st_size
+    return total
+
+
+def derived(folder: Path) -> list[Path]:
+    """The files that can be made again from the others."""
+    return list(folder.glob(f"{PREFIX}*"))
 
 
 def _flush(path: Path) -> None:

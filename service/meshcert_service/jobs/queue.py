@@ -5,9 +5,11 @@ import hashlib
 import json
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO
 
@@ -15,16 +17,19 @@ from meshcert import __version__
 from meshcert_service import metrics
 from meshcert_service.failures import Failure, expected, internal
 from meshcert_service.jobs import files
-from meshcert_service.jobs.archive import Archive
-from meshcert_service.jobs.store import Job
+from meshcert_service.jobs.archive import Archive, for_name
+from meshcert_service.jobs.repeats import repeats
+from meshcert_service.jobs.store import MIGRATIONS, Job
 from meshcert_service.logs import log, log_fault
 from meshcert_service.settings import Settings
 from meshcert_service.workers.downloads import Download
-from meshcert_service.workers.pool import Pool, Ticket, stopping
+from meshcert_service.workers.pool import Pool, stopping
 from meshcert_service.workers.tasks import Task
+from meshcert_service.workers.tickets import Ticket
 
 # Work is small if its upload is, and a download if the job's whole folder is.
 _SMALL_UPLOAD, _SMALL_FOLDER = 2 << 20, 16 << 20
+_CRASHES_ALLOWED = 5
 
 
 @dataclass(frozen=True)
@@ -45,14 +50,18 @@ class _Active:
 
 
 class JobQueue:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, tokens: int) -> None:
         self.settings = settings
-        self.archive = Archive(settings)
+        self.archive = Archive(settings, shared=tokens > 1)
         self.pool = Pool(settings)
         self.stopping = False
         self._store, self._ask = self.archive.store, self.archive.ask
         self._active: dict[str, _Active] = {}
-        self._uploading = 0
+        self._uploading: Counter[str] = Counter()
+        # The downloads of kept jobs that are being made.
+        self._deriving: dict[Path, asyncio.Task[None]] = {}
+        # Jobs that ran when the server died take turns, so that the next crash accuses only one.
+        self._suspects = asyncio.Lock()
 
     async def start(self) -> None:
         await self.pool.start()
@@ -69,42 +78,51 @@ class JobQueue:
         for active in self._active.values():
             active.settled.set()
         deadline = time.monotonic() + self.settings.grace_seconds
-        while (self.pool.busy or self._uploading) and time.monotonic() < deadline:
+        while (self.pool.busy or self._uploading.total()) and time.monotonic() < deadline:
             await asyncio.sleep(0.02)
         await self.pool.close()
         await asyncio.gather(*(a.runner for a in self._active.values()), return_exceptions=True)
 
     @property
     def queue_length(self) -> int:
-        return self._uploading + self.pool.waiting
+        return self._uploading.total() + len(self.pool.waiting)
 
     @contextmanager
-    def place_in_queue(self) -> Iterator[None]:
-        """Held while a request is being received, so that a refusal comes before its upload."""
+    def place_in_queue(self, owner: str) -> Iterator[None]:
+        """Held while a request is being received, so that a refusal comes before its upload.
+
+        A full queue still takes an owner who has less than an even share of it.
+        """
         if self.stopping:
             raise stopping()
-        if self.queue_length >= self.settings.max_queue:
-            raise Failure(429, f"the queue is full: {self.queue_length} are waiting")
-        self._uploading += 1
+        held = self._uploading + Counter(t.owner for t in self.pool.waiting if not t.download)
+        limit = self.settings.max_queue
+        if held.total() >= limit and held[owner] >= limit / len({owner, *held}):
+            raise Failure(429, f"the queue is full: {held.total()} are waiting")
+        self._uploading[owner] += 1
         try:
             yield
         finally:
-            self._uploading -= 1
+            self._uploading[owner] -= 1
 
     def fingerprint(self, job: Job) -> str:
         # Of the name, only its ending can change how a file is read.
         hint = PurePosixPath(job.name.lower().removesuffix(".gz")).suffix
         options = job.options | {"threads": None}
-        parts = [__version__, job.owner, job.kind, hint, options, job.inputs, self._limits]
+        release = [__version__, len(MIGRATIONS)]
+        parts = [release, job.owner, job.kind, hint, options, job.inputs, self._limits]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     async def answer(self, job: Job, draft: Path, download: Download) -> Answer:
         """Do the work of a direct route. If this returns, it has taken over `draft`."""
         if job.state != "done":
-            ticket = Ticket(_is_small(job, draft), awaited=True)
+            ticket = Ticket(job.owner, _is_small(job, draft), awaited=True)
             with _counted(job):
                 job = _done(job, await self._delegate(ticket, job, draft, download))
-        answer = await self._open(job, draft, download)
+        if (answer := _opened(job, draft, download)) is None:
+            await self._delegate(self._download_ticket(job, draft), job, draft, download)
+            answer = _opened(job, draft, download)
+        assert answer
         self.archive.remember(job, draft)
         return answer
 
@@ -114,19 +132,31 @@ class JobQueue:
             cause = f": {job.error['detail']}" if job.error else ", not done"
             raise Failure(409, f"the job is {job.state}{cause}")
         folder = self.archive.folder(job)
+        path = folder / download.file_name(job.name)
         try:
-            answer = await self._open(job, folder, download)
-            if files.size(folder) != job.bytes:
-                await self.archive.measure(job)
-        except (Failure, FileNotFoundError):
+            # The quota may take the file again before it is opened.
+            while (answer := _opened(job, folder, download)) is None:
+                if path not in self._deriving:
+                    ticket = self._download_ticket(job, folder)
+                    self._deriving[path] = asyncio.create_task(self._derive(ticket, job, download))
+                    self._deriving[path].add_done_callback(partial(self._derived, path))
+                # It is made even if this caller is cut off, as by a proxy, and comes again.
+                await asyncio.wait([task := self._deriving[path]])
+                if task.cancelled():
+                    raise FileNotFoundError
+                task.result()
+        except (Failure, FileNotFoundError) as error:
             await self.get(job.owner, job.id)
-            raise
+            if isinstance(error, Failure):
+                raise
+            raise Failure(404, "the job's files are gone from the server's disk") from None
+        await self.archive.shed()
         return answer
 
     async def submit(self, job: Job, draft: Path) -> Job:
         kept = await self.archive.add(job, draft)
         if kept is not job:
-            if (kept.kind, kept.inputs, kept.options) != _as_stored(job):
+            if not repeats(job, kept):
                 raise Failure(409, "this Idempotency-Key belongs to another request")
             return kept
         log("job accepted", job=job.id, kind=job.kind, cached=job.cached)
@@ -160,6 +190,9 @@ class JobQueue:
         await self.cancel(job)
         self.archive.forget(job.fingerprint)
         await self.archive.delete(job.id)
+        for path, task in self._deriving.items():
+            if path.parent.name == job.id:
+                task.cancel()
         log("job deleted", job=job.id)
 
     @property
@@ -167,18 +200,21 @@ class JobQueue:
         settings = self.settings
         return {"decompressed_bytes": settings.max_upload, "elements": settings.max_elements}
 
-    def _launch(self, job: Job) -> None:
-        async def record(**changes: Any) -> None:
-            # The job goes on even if a full disk cannot record that it does.
-            with suppress(sqlite3.OperationalError):
-                await self._ask(self._store.advance, job.id, **changes)
+    async def _record(self, job: Job, **changes: Any) -> None:
+        # The job goes on even if the disk fails to record that it does.
+        with suppress(sqlite3.OperationalError):
+            await self._ask(self._store.advance, job.id, **changes)
 
-        ticket = Ticket(
+    def _launch(self, job: Job) -> None:
+        ticket: Ticket = Ticket(
+            owner=job.owner,
             small=_is_small(job, self.archive.folder(job)),
             awaited=False,
             deaths=job.deaths,
-            on_start=lambda: record(state="running", started=time.time()),
-            on_death=lambda: record(state="queued", started=None, deaths=ticket.deaths),
+            on_start=lambda: self._record(job, state="running", started=time.time()),
+            on_requeue=lambda: self._record(
+                job, state="queued", started=None, deaths=ticket.deaths
+            ),
         )
         runner = asyncio.create_task(self._run(job, ticket))
         self._active[job.id] = _Active(ticket, runner)
@@ -187,18 +223,25 @@ class JobQueue:
     async def _run(self, job: Job, ticket: Ticket) -> None:
         try:
             with _counted(job):
-                job = _done(job, await self._delegate(ticket, job, self.archive.folder(job), None))
+                if job.crashes >= _CRASHES_ALLOWED:
+                    detail = f"the server died {job.crashes} times while this job ran"
+                    raise Failure(500, f"{detail}, so it is not tried again")
+                async with self._suspects if job.crashes else nullcontext():
+                    reply = await self._delegate(ticket, job, self.archive.folder(job), None)
+                job = _done(job, reply)
         except Exception as error:
             if (failure := expected(error)) is None:
                 log_fault("job failed", job=job.id)
             elif failure.status == 503:
+                # Or the next start would take this stop for a crash.
+                await ticket.on_requeue()
                 return
             job = replace(job, state="failed", error=(failure or internal()).document())
         ending = {k: getattr(job, k) for k in ("state", "summary", "error", "fingerprint")}
         while True:
             try:
-                with suppress(FileNotFoundError):
-                    await self.archive.measure(job)
+                await self.archive.measure(job.id)
+                await self.archive.keep_to_quota(job.id)
                 await self._ask(self._store.advance, job.id, finished=time.time(), **ending)
                 log("job ended", job=job.id, kind=job.kind, state=job.state)
                 return
@@ -221,7 +264,6 @@ class JobQueue:
             limits=self._limits,
             options=None if job.state == "done" else job.options,
             download=vars(download) if download else None,
-            cluster=self.settings.cluster,
         )
         try:
             reply = await self.pool.run(ticket, task)
@@ -234,20 +276,30 @@ class JobQueue:
             raise
         return reply
 
-    async def _open(self, job: Job, folder: Path, download: Download) -> Answer:
-        path = folder / download.file_name
-        description = path.with_suffix(".json")
-        if not (description.exists() and path.exists()):
-            with self.place_in_queue():
-                ticket = Ticket(files.size(folder) <= _SMALL_FOLDER, awaited=True)
-            await self._delegate(ticket, job, folder, download)
-        described = json.loads(description.read_bytes())
-        return Answer(job, path.open("rb"), described["suffix"], described["warnings"])
+    def _download_ticket(self, job: Job, folder: Path) -> Ticket:
+        """Downloads have a queue for each owner, so that no amount of work keeps results away."""
+        if self.stopping:
+            raise stopping()
+        waiting = sum(t.download and t.owner == job.owner for t in self.pool.waiting)
+        if waiting >= self.settings.max_queue:
+            raise Failure(429, f"the queue is full: {waiting} downloads are waiting")
+        return Ticket(job.owner, files.size(folder) <= _SMALL_FOLDER, awaited=True, download=True)
+
+    async def _derive(self, ticket: Ticket, job: Job, download: Download) -> None:
+        await self._delegate(ticket, job, self.archive.folder(job), download)
+        await self.archive.measure(job.id)
+        await self.archive.shed(spared=job.id)
+
+    def _derived(self, path: Path, task: asyncio.Task[None]) -> None:
+        del self._deriving[path]
+        if not task.cancelled():
+            task.exception()  # Its caller may have left, and asyncio would log it as unseen.
 
     async def _sweep(self) -> None:
         while True:
             try:
                 await self.archive.expire()
+                await self.archive.shed()
             except Exception:
                 log_fault("old jobs could not be removed")
             await asyncio.sleep(min(60, max(0.1, self.settings.keep_days * 86400 / 4)))
@@ -260,14 +312,19 @@ def _is_small(job: Job, folder: Path) -> bool:
     return False
 
 
+def _opened(job: Job, folder: Path, download: Download) -> Answer | None:
+    path = folder / download.file_name(job.name)
+    with suppress(FileNotFoundError):
+        described = json.loads(path.with_suffix(".json").read_bytes())
+        return Answer(job, path.open("rb"), described["suffix"], described["warnings"])
+    return None
+
+
 def _done(job: Job, reply: dict[str, Any]) -> Job:
-    # What the CPU made in place of a failed GPU is not what the next caller asks for.
-    fingerprint = None if reply["spent"] else job.fingerprint
+    fingerprint = job.fingerprint if reply["reusable"] else None
+    if fingerprint and reply["named"]:
+        fingerprint = for_name(fingerprint, job.name)
     return replace(job, state="done", summary=reply["summary"], fingerprint=fingerprint)
-
-
-def _as_stored(job: Job) -> tuple[Any, ...]:
-    return job.kind, job.inputs, json.loads(json.dumps(job.options))
 
 
 @contextmanager

@@ -1,9 +1,14 @@
-"""The table of jobs, in SQLite. Its methods block, and are called from one thread."""
+"""The table of jobs, in SQLite. Its methods block, and are called from one thread.
+
+Only adding a job needs free disk. All other writes fit into room that the store holds already:
+free pages in its file, and a journal that is kept at its length. A write-ahead log would not do,
+since it is removed at each stop, and another program may take its room.
+"""
 
 import json
+import os
 import sqlite3
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
@@ -40,10 +45,14 @@ MIGRATIONS = (
     CREATE INDEX by_end ON jobs (finished, bytes);
     CREATE UNIQUE INDEX by_idempotency_key ON jobs (owner, idempotency_key);
     """,
+    """
+    ALTER TABLE jobs ADD COLUMN crashes INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE jobs ADD COLUMN derived REAL DEFAULT 0;
+    """,
 )
 
 _JSON_COLUMNS = ("options", "inputs", "summary", "error")
-_RESERVE_BYTES = 1 << 20
+_FREE_BYTES, _JOURNAL_BYTES = 1 << 19, 1 << 18
 
 
 @dataclass
@@ -53,6 +62,8 @@ class Job:
     inputs: the SHA-256 of each uploaded file.
     fingerprint: equal for jobs that have the same result; None if this one's is not to be reused.
     deaths: how many workers have died at it.
+    crashes: how often the server has died while it ran.
+    derived: when its folder last gained a file that can be made again; None if it holds none.
     """
 
     id: str
@@ -68,8 +79,10 @@ class Job:
     started: float | None = None
     finished: float | None = None
     deaths: int = 0
+    crashes: int = 0
     cached: bool = False
     bytes: int = 0
+    derived: float | None = None
     summary: dict[str, Any] | None = None
     error: dict[str, Any] | None = None
 
@@ -78,17 +91,26 @@ _COLUMNS = [column.name for column in fields(Job)]
 
 
 class Store:
-    def __init__(self, data: Path) -> None:
-        path, self._reserve = data / "jobs.sqlite", data / "jobs.reserve"
+    def __init__(self, data: Path, has_folders: bool = False) -> None:
+        """If the data folder `has_folders` of jobs, their table must be there too."""
+        path, self._journal = data / "jobs.sqlite", data / "jobs.sqlite-journal"
+        if has_folders and not (path.exists() and path.stat().st_size):
+            raise OptionError(
+                f"{path} is missing or empty, but {data / 'jobs'} holds jobs. Put the file back, "
+                "or move that folder away to start with no jobs"
+            )
         try:
             path.touch(mode=0o600)
             self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
             self._migrate(path)
+            self._write(
+                "UPDATE jobs SET state = 'queued', started = NULL, crashes = crashes + 1 "
+                "WHERE finished IS NULL AND state = 'running'"
+            )
+            self.try_to_reserve()
+            self.used = self._sum("TRUE")
         except sqlite3.Error as error:
             raise OptionError(f"cannot open {path}: {error}") from error
-        self._write("UPDATE jobs SET state = 'queued', started = NULL WHERE state = 'running'")
-        self.restore_reserve()
-        self.used = self._sum("TRUE")
 
     def _migrate(self, path: Path) -> None:
         (version,) = self._db.execute("PRAGMA user_version").fetchone()
@@ -98,7 +120,9 @@ class Store:
                 f"{path} has version {version}, from a later release of meshcert; this one reads "
                 f"up to {len(MIGRATIONS)}. Upgrade, or choose another folder with --data"
             )
-        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+        # Version 1 held its room in this file, which now pays for the migration.
+        path.with_suffix(".reserve").unlink(missing_ok=True)
+        self._db.executescript("PRAGMA journal_mode = PERSIST; PRAGMA synchronous = FULL")
         for reached, step in enumerate(MIGRATIONS[version:], version + 1):
             with self._db:
                 self._db.executescript(f"BEGIN; {step}; PRAGMA user_version = {reached}; COMMIT")
@@ -106,24 +130,31 @@ class Store:
     def close(self) -> None:
         self._db.close()
 
-    def restore_reserve(self) -> None:
-        """Hold some disk, to give it up when it is full: even to delete a job is to write."""
-        with suppress(OSError):
-            if not self._reserve.exists() or self._reserve.stat().st_size < _RESERVE_BYTES:
-                self._reserve.write_bytes(bytes(_RESERVE_BYTES))
-
-    def add(self, job: Job) -> Job:
-        """The job; or, in its place, the one that has its idempotency key."""
-        values = [_encoded(name, getattr(job, name)) for name in _COLUMNS]
+    def try_to_reserve(self) -> None:
         try:
-            marks = ", ".join("?" * len(values))
-            self._db.execute(f"INSERT INTO jobs ({', '.join(_COLUMNS)}) VALUES ({marks})", values)
-        except sqlite3.IntegrityError:
-            return self._select(
-                "owner = ? AND idempotency_key = ?", job.owner, job.idempotency_key
-            )[0]
+            self._reserve()
+        except (OSError, sqlite3.OperationalError) as error:
+            if not is_disk_full(error):
+                raise
+
+    def _reserve(self) -> None:
+        # SQLite ignores a journal that starts with zeros, and zeros the start after each commit.
+        with open(os.open(self._journal, os.O_WRONLY | os.O_CREAT, 0o600), "ab") as journal:
+            journal.write(bytes(max(_JOURNAL_BYTES - journal.tell(), 0)))
+        query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
+        if self._db.execute(query).fetchone()[0] < _FREE_BYTES * 3 // 4:
+            with self._db:
+                self._db.executescript(
+                    f"BEGIN; CREATE TABLE room AS SELECT zeroblob({_FREE_BYTES}); "
+                    "DROP TABLE room; COMMIT"
+                )
+
+    def add(self, job: Job) -> None:
+        self._reserve()
+        values = [_encoded(name, getattr(job, name)) for name in _COLUMNS]
+        marks = ", ".join("?" * len(values))
+        self._write(f"INSERT INTO jobs ({', '.join(_COLUMNS)}) VALUES ({marks})", *values)
         self.used += job.bytes
-        return job
 
     def advance(self, id: str, **changes: Any) -> bool:
         """Change a job, unless it has ended or gone."""
@@ -133,9 +164,9 @@ class Store:
             f"UPDATE jobs SET {settings} WHERE id = ? AND finished IS NULL", *values, id
         )
 
-    def resize(self, id: str, size: int) -> None:
+    def resize(self, id: str, size: int, derived: float | None) -> None:
         before = self._sum("id = ?", id)
-        if self._write("UPDATE jobs SET bytes = ? WHERE id = ?", size, id):
+        if self._write("UPDATE jobs SET bytes = ?, derived = ? WHERE id = ?", size, derived, id):
             self.used += size - before
 
     def delete(self, id: str) -> None:
@@ -145,6 +176,10 @@ class Store:
 
     def get(self, owner: str, id: str) -> Job | None:
         return next(iter(self._select("id = ? AND owner = ?", id, owner)), None)
+
+    def with_key_of(self, job: Job) -> Job | None:
+        where = "owner = ? AND idempotency_key = ?"
+        return next(iter(self._select(where, job.owner, job.idempotency_key)), None)
 
     def done_with(self, fingerprint: str) -> Job | None:
         where = "fingerprint = ? AND state = 'done' ORDER BY rowid DESC LIMIT 1"
@@ -162,18 +197,23 @@ class Store:
     def unfinished(self) -> list[Job]:
         return self._select("finished IS NULL ORDER BY created")
 
-    def unfinished_bytes(self) -> int:
-        return self._sum("finished IS NULL")
+    def unfinished_bytes(self, owner: str | None = None) -> int:
+        return self._sum("finished IS NULL AND owner = coalesce(?, owner)", owner)
+
+    def with_derived_files(self) -> list[str]:
+        """Those whose files are oldest first."""
+        query = "SELECT id FROM jobs WHERE derived IS NOT NULL AND state = 'done' ORDER BY derived"
+        return [id for (id,) in self._db.execute(query)]
 
     def ids(self, ended_before: float | None = None) -> set[str]:
         query = "SELECT id FROM jobs WHERE ? IS NULL OR finished < ?"
         return {id for (id,) in self._db.execute(query, (ended_before, ended_before))}
 
     def first_to_go(self, spared: str) -> str | None:
-        """The oldest ended job of the owner whose ended jobs take the most room."""
+        """The oldest ended job of the owner who takes the most room, and has one."""
         row = self._db.execute(
-            "SELECT id, min(finished) FROM jobs WHERE finished IS NOT NULL AND id != ? "
-            "GROUP BY owner ORDER BY sum(bytes) DESC LIMIT 1",
+            "SELECT id, min(finished) FROM jobs WHERE id != ? "
+            "GROUP BY owner HAVING count(finished) ORDER BY sum(bytes) DESC LIMIT 1",
             (spared,),
         ).fetchone()
         return str(row[0]) if row else None
@@ -187,12 +227,6 @@ class Store:
         return list(map(_decoded, rows))
 
     def _write(self, statement: str, *values: object) -> bool:
-        try:
-            return self._db.execute(statement, values).rowcount > 0
-        except sqlite3.OperationalError as error:
-            if not is_disk_full(error):
-                raise
-        self._reserve.unlink(missing_ok=True)
         return self._db.execute(statement, values).rowcount > 0
 
 

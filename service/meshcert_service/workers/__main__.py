@@ -75,7 +75,7 @@ def _warm_up() -> dict[str, Any]:
 
 def _reply(task: Task, tell: Tell) -> dict[str, Any]:
     try:
-        return carry_out(task, tell)
+        return vars(carry_out(task, tell))
     except Exception as error:
         known = expected(error)
         failure = known or internal()

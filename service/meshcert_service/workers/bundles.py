@@ -40,6 +40,12 @@ def save(path: Path, document: Mapping[str, Any]) -> None:
             file.write(array.ravel().view(np.uint8).data)
 
 
+def text(path: Path) -> bytes:
+    """All of it but the arrays' bytes."""
+    with path.open("rb") as file:
+        return file.readline()
+
+
 def load(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         index = json.loads(file.readline())

@@ -16,6 +16,8 @@ from meshcert.formats import writing
 from meshcert.report.json import document, dumps
 from meshcert_service.workers.folders import PATCHED_FILE, JobFolder
 
+PREFIX = "download-"
+
 _OWN_FORMATS: dict[str | None, str] = {"abaqus": "inp", "vtu": "vtu", "medit": "mesh"}
 
 
@@ -30,10 +32,11 @@ class Download:
     function: str
     options: Mapping[str, Any] = field(default_factory=dict)
 
-    @property
-    def file_name(self) -> str:
-        identity = json.dumps([__version__, self.function, self.options], sort_keys=True)
-        return "download-" + hashlib.sha256(identity.encode()).hexdigest()[:24]
+    def file_name(self, upload: str) -> str:
+        """Jobs with equal results share these files, but any except JSON may quote the `upload`."""
+        quoted = None if self.options.get("format") == "json" else upload
+        identity = json.dumps([__version__, self.function, self.options, quoted], sort_keys=True)
+        return PREFIX + hashlib.sha256(identity.encode()).hexdigest()[:24]
 
 
 def report(stream: BinaryIO, job: JobFolder, format: str, blocks: bool, only_invalid: bool) -> str:

@@ -41,6 +41,10 @@ class Outcome:
         if self.details is not None:
             bundles.save(folder / "details.bundle", self.details)
 
+    @property
+    def timed_out(self) -> bool:
+        return bool(self.details and self.details["result"].get("timed_out"))
+
 
 @dataclass
 class JobFolder:
@@ -59,6 +63,11 @@ class JobFolder:
     def file(self, name: str) -> Path:
         """A file of the job, even one that was made a moment ago."""
         return self.draft / name if (self.draft / name).exists() else self.path / name
+
+    def results_quote_name(self) -> bool:
+        """Whether the new results hold the upload's name, as a reader's note may."""
+        name = dumps(self.name.removesuffix(".gz").encode(errors="replace").decode())[1:-1]
+        return any(name in bundles.text(path) for path in self.draft.glob("*.bundle"))
 
     def is_json(self, field: str = MESH_FILE) -> bool:
         return not (self.path / field).exists() or opens_with(self.path / field, b"{")

@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from meshcert import FormatError, Mesh, OptionError, RepairResult, Report, locate
-from meshcert.backends import get_backend
-from meshcert.backends.cluster import ClusterBackend
 from meshcert.check import Progress, run_check
 from meshcert.curving import run_curve, run_triangulate
 from meshcert.formats import patch
@@ -25,28 +23,27 @@ from meshcert_service.workers.json_mesh import opens_with
 
 @dataclass(frozen=True)
 class Work:
-    """What an operation's function is given. `options` is an instance of its own class."""
+    """What an operation's function is given. `options` is an instance of its own class.
+
+    asked: the back end by the caller's name for it, such as "auto".
+    """
 
     folder: JobFolder
     mesh: Mesh
     options: Any
-    backend: str
+    asked: str
+    backend: Backend
     threads: int | None
-    cluster: str | None
     progress: Progress
 
     @property
     def arguments(self) -> tuple[Mesh, Any, Backend, int | None, Progress]:
         """Those with which each `run_` function of the library begins."""
-        return self.mesh, self.options, get_backend(self.backend), self.threads, self.progress
+        return self.mesh, self.options, self.backend, self.threads, self.progress
 
 
 def check(work: Work) -> Outcome:
-    if work.cluster:
-        with ClusterBackend(work.cluster, backend=work.backend) as cluster:
-            report = run_check(work.mesh, work.options, cluster, work.threads, work.progress)
-    else:
-        report = run_check(*work.arguments)
+    report = run_check(*work.arguments)
     return Outcome(_verdict(report), work.mesh, report)
 
 
@@ -71,7 +68,7 @@ def repair(work: Work) -> Outcome:
     except patch.PatchError as error:
         return _new_mesh(work, result, patch={"refusal": str(error)})
     result = as_written(
-        result, work.mesh, written, work.options, backend=work.backend, threads=work.threads
+        result, work.mesh, written, work.options, backend=work.asked, threads=work.threads
     )
     return _new_mesh(work, result, patch={"warnings": changes})
 
@@ -103,7 +100,7 @@ def step(work: Work) -> Outcome:
         moves = displacement_between(work.mesh, job.read_upload("end"))
     else:
         moves = _rows(job.path / "displacement")
-    found = run_step(work.mesh, moves, work.options, get_backend(work.backend), work.threads)
+    found = run_step(work.mesh, moves, work.options, work.backend, work.threads)
     return Outcome({"step": found.step, "limit": found.limit}, details={"result": found.document()})
 
 

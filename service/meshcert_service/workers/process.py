@@ -5,18 +5,17 @@ import json
 import os
 import signal
 import sys
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 import psutil
 
-from meshcert_service.failures import Failure, over_limit
 from meshcert_service.workers.tasks import Task
+from meshcert_service.workers.tickets import Lane
 
 _COMMAND = (sys.executable, "-P", "-m", "meshcert_service.workers")
-_SECONDS_BETWEEN_LOOKS = 0.1
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _LONGEST_REPLY = 1 << 26
 
 
@@ -31,26 +30,29 @@ class Displaced(Exception):
 class Worker:
     """A process in a group of its own, so that its children can be killed with it."""
 
-    def __init__(self, process: asyncio.subprocess.Process, quick: bool) -> None:
-        self.quick = quick
+    def __init__(self, process: asyncio.subprocess.Process, lane: Lane) -> None:
+        self.lane = lane
         self.about: dict[str, Any] = {}
+        # In bytes, when it was last measured.
+        self.memory = 0
+        self.used = False
         self._process = process
         self._killed = False
         self._verdict: Exception | None = None
-        self._memory = 0
 
     @classmethod
-    async def spawn(cls, variables: Mapping[str, str], quick: bool) -> "Worker":
+    async def spawn(cls, lane: Lane, variables: Mapping[str, str], cores: int) -> "Worker":
+        threads = dict.fromkeys(_THREAD_COUNTS, str(cores))
         inherited = {k: v for k, v in os.environ.items() if k.upper() != "MESHCERT_TOKENS"}
         process = await asyncio.create_subprocess_exec(
             *_COMMAND,
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
-            env={**inherited, **variables, "PYTHONPATH": _search_path()},
+            env={**threads, **inherited, **variables, "PYTHONPATH": _search_path()},
             start_new_session=True,
             limit=_LONGEST_REPLY,
         )
-        return cls(process, quick)
+        return cls(process, lane)
 
     @property
     def pid(self) -> int:
@@ -66,9 +68,10 @@ class Worker:
     async def ended(self) -> int:
         return await self._process.wait()
 
-    def kill(self) -> None:
+    def kill(self, verdict: Exception | None = None) -> None:
+        """`run` raises the verdict."""
         if not self._killed:
-            self._killed = True
+            self._killed, self._verdict = True, verdict
             with suppress(ProcessLookupError, PermissionError, psutil.Error):
                 if sys.platform == "win32":
                     for process in _family(self.pid):
@@ -77,18 +80,11 @@ class Worker:
                     os.killpg(self.pid, signal.SIGKILL)
 
     async def run(
-        self,
-        task: Task,
-        *,
-        seconds: float,
-        memory: int,
-        on_progress: Callable[[dict[str, Any]], None],
-        in_the_way: Callable[[float], bool],
+        self, task: Task, on_progress: Callable[[dict[str, Any]], None]
     ) -> dict[str, Any]:
         """The reply to a task. To cancel this is to kill the process."""
         assert self._process.stdin
-        self._memory = 0
-        watch = asyncio.create_task(self._watch(seconds, memory, in_the_way))
+        self.used = True
         try:
             self._process.stdin.write(json.dumps(vars(task)).encode() + b"\n")
             while "progress" in (reply := await self._receive()):
@@ -96,11 +92,6 @@ class Worker:
         except BaseException:
             self.kill()
             raise
-        finally:
-            watch.cancel()
-        # Memory that an allocator holds on to would count against the next job.
-        if reply["spent"] or self._memory > memory / 2:
-            self.kill()
         return reply
 
     async def _receive(self) -> dict[str, Any]:
@@ -111,25 +102,10 @@ class Worker:
         message: dict[str, Any] = json.loads(line)
         return message
 
-    async def _watch(
-        self, seconds: float, memory: int, in_the_way: Callable[[float], bool]
-    ) -> None:
-        started = time.monotonic()
-        verdict: Failure | Displaced | None = None
-        while verdict is None:
-            await asyncio.sleep(min(seconds, _SECONDS_BETWEEN_LOOKS))
-            self._memory = await asyncio.to_thread(_resident_bytes, self.pid)
-            elapsed = time.monotonic() - started
-            if elapsed > seconds:
-                verdict = over_limit(f"the work took longer than the limit of {seconds:g} seconds")
-            elif self._memory > memory:
-                verdict = over_limit(
-                    f"the work needs more memory than the limit of {memory:,} bytes"
-                )
-            elif in_the_way(elapsed):
-                verdict = Displaced()
-        self._verdict = verdict
-        self.kill()
+
+def measure(workers: Iterable[Worker]) -> None:
+    for worker in workers:
+        worker.memory = _resident_bytes(worker.pid)
 
 
 def _search_path() -> str:

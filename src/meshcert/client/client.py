@@ -8,11 +8,11 @@ from typing import Any, cast
 from numpy.typing import ArrayLike
 
 from meshcert.check import Progress
-from meshcert.client.connection import Connection, Deadline
+from meshcert.client.connection import Connection, Deadline, TooSlow
 from meshcert.client.errors import JobCancelledError, ServerError, problem_error
 from meshcert.client.jobs import Job, job_from_document, job_route
 from meshcert.client.operations import Result, Work, prepare, read_result, understood
-from meshcert.client.uploads import MeshOrPath, open_upload
+from meshcert.client.uploads import MeshOrPath, Upload, open_upload
 from meshcert.errors import IncludeError, MeshcertError
 from meshcert.formats import read
 from meshcert.locate import Locations
@@ -23,7 +23,10 @@ from meshcert.report import Report
 
 # How long the server may hold a question about a job: if its progress is watched, and if not.
 _WATCHED_SECONDS, _UNWATCHED_SECONDS = 0.5, 30
-_CANCEL_SECONDS = 2
+_SHORTEST_WAIT = 0.25
+_TIDYING_SECONDS = 2
+# Work that should be brief saves the cost of a job. If it is not, it starts again as one.
+_BRIEF_KINDS, _BRIEF_BYTES, _BRIEF_SECONDS = ("check", "locate", "step"), 2 << 20, 10
 
 
 class Client:
@@ -31,7 +34,7 @@ class Client:
 
     token: sent as a bearer token.
     timeout: the seconds that one call may take, retries included. No limit by default.
-    retries: how often a request is repeated after 429, 503 or a lost connection.
+    retries: how often a request is repeated after 429, 502, 503, 504 or a lost connection.
 
     Whatever sends a mesh takes `upload_progress`, called with (bytes sent, bytes in all).
     """
@@ -76,7 +79,9 @@ class Client:
         **options: Any,
     ) -> Job:
         """Leave work with the server. `kind` names the method whose options these are."""
-        return self._submit(prepare(kind, mesh, options), upload_progress, Deadline(self._timeout))
+        work = prepare(kind, mesh, options)
+        with open_upload(work.mesh, work.form, upload_progress) as upload:
+            return self._submit(work, upload, Deadline(self._timeout))
 
     def wait(
         self, job: Job | str, *, timeout: float | None = None, progress: Progress | None = None
@@ -90,7 +95,8 @@ class Client:
 
     def cancel(self, job: Job | str) -> Job:
         """Stop a job. One that has ended stays as it is."""
-        return self._cancel(job, Deadline(self._timeout))
+        route = f"{job_route(job)}/cancel"
+        return _job(self._connection.request("POST", route, Deadline(self._timeout)))[0]
 
     def delete(self, job: Job | str) -> None:
         """Stop a job and remove it, with its mesh and its result. One that is gone is no error."""
@@ -122,40 +128,45 @@ class Client:
     def _run(
         self, work: Work, progress: Progress | None, sending: Progress | None, deadline: Deadline
     ) -> Result:
-        if progress is None:
-            # Hanging up cancels the work, so a repeat does not double it.
-            with open_upload(work.mesh, work.form, sending) as upload:
-                # The routes that make a mesh would otherwise answer with a mesh file.
-                whole = {} if work.kind in ("check", "locate", "step") else {"format": "json"}
-                route, query = f"/v1/{work.kind}", work.query | whole
-                body = self._connection.request(
-                    "POST", route, deadline, query, upload, patient=True
-                )
-            return read_result(work.kind, body)
-        job = self._submit(work, sending, deadline)
+        with open_upload(work.mesh, work.form, sending) as upload:
+            if progress is None and work.kind in _BRIEF_KINDS and upload.length <= _BRIEF_BYTES:
+                # Hanging up cancels the work, so a repeat does not double it.
+                with suppress(TooSlow):
+                    route = f"/v1/{work.kind}"
+                    body = self._connection.request(
+                        "POST", route, deadline, work.query, upload, patience=_BRIEF_SECONDS
+                    )
+                    return read_result(work.kind, body)
+            job = self._submit(work, upload, deadline)
         try:
             return self._wait(job, progress, deadline)
-        except BaseException:
+        finally:
+            # The caller never learns of this job, so nobody else would remove it.
             with suppress(MeshcertError):
-                self._cancel(job, Deadline(_CANCEL_SECONDS))
-            raise
+                self._connection.request("DELETE", job_route(job), Deadline(_TIDYING_SECONDS))
 
-    def _submit(self, work: Work, sending: Progress | None, deadline: Deadline) -> Job:
+    def _submit(self, work: Work, upload: Upload, deadline: Deadline) -> Job:
         # One key for all attempts: the server makes a job of the first that it gets.
         key = {"Idempotency-Key": secrets.token_hex(16)}
         query = work.query | {"kind": work.kind}
-        with open_upload(work.mesh, work.form, sending) as upload:
-            body = self._connection.request(
-                "POST", "/v1/jobs", deadline, query, upload, headers=key
-            )
+        body = self._connection.request("POST", "/v1/jobs", deadline, query, upload, headers=key)
         return _job(body)[0]
 
     def _wait(self, given: Job | str, progress: Progress | None, deadline: Deadline) -> Result:
         route = job_route(given)
-        query = {"wait": _WATCHED_SECONDS if progress else _UNWATCHED_SECONDS}
+        wait = _WATCHED_SECONDS if progress else _UNWATCHED_SECONDS
         counts = (0, 1)
         while True:
-            job, problem = _job(self._connection.request("GET", route, deadline, query))
+            patience = 2 * _UNWATCHED_SECONDS if wait > _SHORTEST_WAIT else None
+            try:
+                body = self._connection.request(
+                    "GET", route, deadline, {"wait": wait}, patience=patience
+                )
+            except TooSlow:
+                # Something on the way does not let the server hold a question for so long.
+                wait /= 8
+                continue
+            job, problem = _job(body)
             if job.state not in ("queued", "running"):
                 break
             counts = job.progress or counts
@@ -167,11 +178,8 @@ class Client:
             raise problem_error(problem, problem.get("status", 500), f"job {job.id} failed")
         if progress:
             progress(counts[1], counts[1])
-        body = self._connection.request("GET", f"{route}/result", deadline, patient=True)
-        return read_result(job.kind, body)
-
-    def _cancel(self, job: Job | str, deadline: Deadline) -> Job:
-        return _job(self._connection.request("POST", f"{job_route(job)}/cancel", deadline))[0]
+        # The server goes on making the file while a request that was cut off is repeated.
+        return read_result(job.kind, self._connection.request("GET", f"{route}/result", deadline))
 
 
 def _job(body: bytes) -> tuple[Job, dict[str, Any]]:

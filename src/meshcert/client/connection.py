@@ -22,7 +22,12 @@ _STALL_SECONDS = 120
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 15
 _LONGEST_RETRY_AFTER = 300
-_BUSY = (429, 503)
+# The server is busy or stopping, or its proxy does not reach it or has given up on it.
+_PASSING = (429, 502, 503, 504)
+
+
+class TooSlow(Exception):
+    """The answer to a request with a `patience` took longer than that, or than a proxy waits."""
 
 
 class Deadline:
@@ -69,9 +74,12 @@ class Connection:
         upload: Upload | None = None,
         *,
         headers: Mapping[str, str] | None = None,
-        patient: bool = False,
+        patience: float | None = None,
     ) -> bytes:
-        """The body of the answer. A `patient` request waits for it as long as the work takes."""
+        """The body of the answer. `patience` is the seconds of silence that raise `TooSlow`.
+
+        Without it a silent connection counts as lost, and the request is repeated.
+        """
         import httpx
 
         given = {key: value for key, value in (query or {}).items() if value is not None}
@@ -86,12 +94,14 @@ class Connection:
                     params=given,
                     content=_within(deadline, upload.chunks()) if upload else None,
                     headers=sent,
-                    timeout=_timeouts(deadline.left(), patient),
+                    timeout=_timeouts(deadline.left(), patience),
                 ) as response:
                     self._reached = True
                     body = b"".join(_within(deadline, response.iter_bytes()))
             except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
                 deadline.left()
+                if patience and isinstance(error, httpx.ReadTimeout):
+                    raise TooSlow from error
                 address = self._url.rpartition("@")[2]
                 failure = ServerError(f"no answer from {address}: {error}")
                 failure.__cause__ = error
@@ -100,8 +110,10 @@ class Connection:
             else:
                 if response.is_success:
                     return body
-                failure = _refusal(response, body)
-                if response.status_code not in _BUSY:
+                if patience and response.status_code == 504:
+                    raise TooSlow
+                failure = _refusal(response, body, upload)
+                if response.status_code not in _PASSING:
                     break
                 pause = max(pause, _retry_after(response))
             if attempt < self._retries:
@@ -121,13 +133,12 @@ class Connection:
         return self._reached
 
 
-def _timeouts(left: float, patient: bool) -> "httpx.Timeout":
+def _timeouts(left: float, patience: float | None) -> "httpx.Timeout":
     import httpx
 
     stall = min(left, _STALL_SECONDS)
-    answer = left if patient else stall
     return httpx.Timeout(
-        stall, connect=min(left, _CONNECT_SECONDS), read=answer if answer < 1e9 else None
+        stall, connect=min(left, _CONNECT_SECONDS), read=min(left, patience or stall)
     )
 
 
@@ -137,14 +148,21 @@ def _within(deadline: Deadline, chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield chunk
 
 
-def _refusal(response: "httpx.Response", body: bytes) -> MeshcertError:
+def _refusal(response: "httpx.Response", body: bytes, upload: Upload | None) -> MeshcertError:
     import orjson
 
     try:
         problem = orjson.loads(body)
     except ValueError:
         problem = None
-    return problem_error(problem, response.status_code, response.reason_phrase)
+    # The reason shows only if there is no problem document, so if a proxy has answered.
+    reason = {
+        413: f"a proxy in front of it refuses the upload of {upload.length if upload else 0:,} "
+        "bytes; its limit must be raised (in nginx, client_max_body_size)",
+        502: "a proxy in front of it cannot reach it",
+        504: "a proxy in front of it got no answer in time (in nginx, proxy_read_timeout)",
+    }.get(response.status_code, response.reason_phrase)
+    return problem_error(problem, response.status_code, reason)
 
 
 def _retry_after(response: "httpx.Response") -> float:

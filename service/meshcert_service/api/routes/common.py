@@ -59,7 +59,7 @@ async def incoming(
     archive = queue.archive
     draft = None
     try:
-        with queue.place_in_queue():
+        with queue.place_in_queue(owner):
             draft = archive.files.draft()
             upload = await receive(request, draft, operation.files, queue.settings)
             inputs = upload.inputs

@@ -43,13 +43,15 @@ async def health(request: Request) -> dict[str, str]:
         raise stopping()
     if not queue.pool.healthy:
         raise Failure(503, "no worker can start; the log says why")
+    if queue.pool.cluster and (outage := await queue.pool.cluster.outage()):
+        return {"status": "degraded", "detail": f"{outage}, so checks run on the server itself"}
     return {"status": "ok"}
 
 
 @router.get("/v1/info", summary="What the server offers", responses=documented(401, 403))
 async def info(request: Request, owner: Owner) -> Info:
     queue = queue_of(request)
-    *large, _ = queue.pool.about
+    pool, large = queue.pool, queue.pool.about
     limits = {name: getattr(queue.settings, name) for name in _LIMITS}
     return Info(
         version=__version__,
@@ -65,7 +67,7 @@ async def info(request: Request, owner: Owner) -> Info:
             "report": list(REPORT_FORMATS),
             "mesh": list(MESH_FORMATS),
         },
-        limits=limits | {"job_memory": queue.pool.memory},
+        limits=limits | {"job_memory": pool.job_memory, "memory": pool.memory, "cores": pool.cores},
     )
 
 
