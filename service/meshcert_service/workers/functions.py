@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from meshcert import FormatError, Mesh, OptionError, RepairResult, Report, locate
-from meshcert.check import Progress, run_check
+from meshcert.check import Progress, run_check, run_series
 from meshcert.curving import run_curve, run_triangulate
 from meshcert.formats import patch
 from meshcert.locate import read_points
@@ -16,6 +16,7 @@ from meshcert.repair import run_repair
 from meshcert.repair.cad import cad_format
 from meshcert.repair.result import result_document
 from meshcert.repair.written import as_written
+from meshcert_service.workers.displaced import frames
 from meshcert_service.workers.downloads import write_warnings
 from meshcert_service.workers.folders import MESH_FILE, PATCHED_FILE, JobFolder, Outcome
 from meshcert_service.workers.json_mesh import opens_with
@@ -43,8 +44,13 @@ class Work:
 
 
 def check(work: Work) -> Outcome:
-    report = run_check(*work.arguments)
-    return Outcome(_verdict(report), work.mesh, report)
+    job, path = work.folder, work.folder.path / "displacement"
+    if path.exists() or work.options.displacement is not None:
+        steps = frames(job, work.mesh, work.options, _rows(path) if path.exists() else None)
+        report = run_series(steps, work.options, work.backend, work.threads, work.progress)
+    else:
+        report = run_check(*work.arguments)
+    return Outcome(_verdict(report), report.mesh if report.steps else work.mesh, report)
 
 
 def repair(work: Work) -> Outcome:

@@ -37,7 +37,12 @@ class Operation:
 
 _ROWS = (
     Operation(
-        "check", "Prove each element valid or invalid", CheckOptions, functions.check, "report"
+        "check",
+        "Prove each element valid or invalid",
+        CheckOptions,
+        functions.check,
+        "report",
+        files={"displacement": False},
     ),
     Operation(
         "repair",

@@ -3,6 +3,7 @@
 import secrets
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from meshcert.check import Progress
 from meshcert.client.connection import Connection, Deadline, TooSlow
 from meshcert.client.errors import JobCancelledError, ServerError, problem_error
 from meshcert.client.jobs import Job, job_from_document, job_route
-from meshcert.client.operations import Result, Work, prepare, read_result, understood
+from meshcert.client.operations import Result, Work, prepare, read_result, sendable, understood
 from meshcert.client.uploads import MeshOrPath, Upload, open_upload
 from meshcert.errors import IncludeError, MeshcertError
 from meshcert.formats import read
@@ -47,6 +48,11 @@ class Client:
 
     def check(self, mesh: MeshOrPath, **options: Any) -> Report:
         """`meshcert.check` on the server, with the same options."""
+        if options.get("displacement") is not None:
+            from meshcert.client.displaced import check_displaced
+
+            return check_displaced(partial(self._call, "check"), mesh, **options)
+        mesh = sendable(mesh)
         report = cast(Report, self._call("check", mesh, **options))
         return replace(report, mesh=mesh) if isinstance(mesh, Mesh) else report
 
@@ -121,7 +127,7 @@ class Client:
         try:
             return self._run(work, progress, upload_progress, deadline)
         except IncludeError:
-            if isinstance(work.mesh, Mesh):
+            if isinstance(work.mesh, Mesh) or "displacement" in work.query:
                 raise
         return self._run(replace(work, mesh=read(work.mesh)), progress, upload_progress, deadline)
 

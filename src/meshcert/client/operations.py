@@ -14,7 +14,7 @@ from meshcert.client.uploads import MeshOrPath
 from meshcert.curving import CurveOptions, TriangulateOptions
 from meshcert.device import one_call, to_host
 from meshcert.errors import OptionError
-from meshcert.formats import read
+from meshcert.formats import as_mesh, read
 from meshcert.locate import LocateOptions, Locations
 from meshcert.locate.search import point_array
 from meshcert.mesh import Mesh
@@ -53,8 +53,12 @@ def prepare(kind: str, mesh: MeshOrPath, options: dict[str, Any]) -> Work:
     """Raises what is wrong with the options before a byte is sent."""
     if kind not in _OPTIONS:
         raise OptionError(f"unknown kind of job {kind!r}; the kinds are: {', '.join(_OPTIONS)}")
-    _require_mesh_or_path(mesh)
     options, query, form = dict(options), {}, {}
+    moves = options.get("displacement") if kind == "check" else None
+    if moves is not None and not (isinstance(moves, str) and isinstance(mesh, str | os.PathLike)):
+        del options["displacement"]
+        mesh, form["displacement"] = _one_step(mesh, moves, options.pop("time", None))
+    mesh = sendable(mesh)
     if kind == "locate":
         form["points"] = dumps(np.ascontiguousarray(point_array(options.pop("points", None), 2)))
     else:
@@ -67,9 +71,7 @@ def prepare(kind: str, mesh: MeshOrPath, options: dict[str, Any]) -> Work:
         form["displacement"] = dumps(moves)
     pinned = options.pop("pinned", None) if kind == "repair" else None
     if kind == "curve" and (boundary := options.pop("boundary", None)) is not None:
-        _require_mesh_or_path(boundary)
-        skin = boundary if isinstance(boundary, Mesh) else read(boundary)
-        form["boundary"] = dumps(mesh_document(skin))
+        form["boundary"] = dumps(mesh_document(as_mesh(boundary)))
     if kind in ("repair", "curve") and (geometry := options.pop("geometry", None)) is not None:
         form["geometry"] = _geometry(geometry)
     query |= _query(_OPTIONS[kind], options)
@@ -89,7 +91,7 @@ def _geometry(geometry: MeshOrPath) -> bytes:
     """A CAD file as it is, so that only the server needs Open CASCADE; any other as a `Mesh`."""
     from meshcert.repair.cad import cad_format
 
-    _require_mesh_or_path(geometry)
+    geometry = sendable(geometry)
     if isinstance(geometry, Mesh):
         return dumps(mesh_document(geometry))
     if cad_format(geometry):
@@ -98,9 +100,20 @@ def _geometry(geometry: MeshOrPath) -> bytes:
     return _geometry(read(geometry))
 
 
-def _require_mesh_or_path(mesh: object) -> None:
-    if not isinstance(mesh, Mesh | str | os.PathLike):
-        raise OptionError(f"expected a Mesh or the path of a file, not {type(mesh).__name__}")
+def sendable(mesh: MeshOrPath) -> MeshOrPath:
+    """A path stays one, so that its file is sent as it is."""
+    return mesh if isinstance(mesh, str | os.PathLike) else as_mesh(mesh)
+
+
+def _one_step(given: MeshOrPath, displacement: Any, time: float | None) -> tuple[Mesh, bytes]:
+    from meshcert.formats.fields.opening import frames_of
+    from meshcert.report.deformed import displacement_array
+
+    frame, *others = frames_of(given, displacement, time)
+    if others:
+        raise OptionError("a job takes one time step of an object's field: give its time")
+    mesh, values = frame.load()
+    return mesh, dumps(np.ascontiguousarray(displacement_array(mesh, values)))
 
 
 def _query(declared: type[Options], options: dict[str, Any]) -> dict[str, Any]:

@@ -13,10 +13,11 @@ from typing import IO
 from meshcert.check import Progress
 from meshcert.client.meshes import mesh_document
 from meshcert.errors import FormatError
+from meshcert.formats import MeshLike
 from meshcert.mesh import Mesh
 from meshcert.report.json import dumps
 
-MeshOrPath = Mesh | str | os.PathLike[str]
+MeshOrPath = MeshLike
 
 _CHUNK = 1 << 20
 
