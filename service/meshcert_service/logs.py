@@ -19,10 +19,10 @@ def log_fault(event: str, /, **fields: object) -> None:
     _logger.exception(event, extra={"fields": fields})
 
 
-def configure() -> None:
+def configure(level: int = logging.INFO) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
-    logging.basicConfig(level=logging.INFO, handlers=[handler])
+    logging.basicConfig(level=level, handlers=[handler])
     logging.captureWarnings(True)
     logging.getLogger("uvicorn").setLevel(logging.WARNING)
     # It logs pieces of malformed bodies, which the caller is told of.

@@ -135,8 +135,8 @@ def test_quota_and_age(tmp_path):
         assert sum(path.stat().st_size for path in server.data.glob("jobs/*/*")) <= 1_000_000
         assert [entry["cause"] for entry in server.events("job expired")] == ["quota"] * 2
         # So does a new job.
-        http.get(large + "/report?format=csv")
-        assert list(server.data.glob("jobs/*/download-*"))
+        http.get(large + "/mesh")
+        assert sum(path.stat().st_size for path in server.data.glob("jobs/*/download-*")) > 20_000
         kept = sum(p.stat().st_size for p in server.data.glob("jobs/*/*") if "-" not in p.name)
         ended(http, submit(http, padded(990_000 - kept)))
         assert len(http.get("/v1/jobs").json()["jobs"]) == 3

@@ -77,7 +77,9 @@ class Archive:
                 source = self.files.scratch / known.id
             elif known := await self.ask(self.store.done_with, fingerprint):
                 source = self.folder(known)
-            if known and await asyncio.to_thread(files.share, source, draft):
+            else:
+                continue
+            if await asyncio.to_thread(files.share, source, draft):
                 metrics.CACHE.labels("hit").inc()
                 now = time.time()
                 job = replace(job, state="done", started=now, finished=now, cached=True)

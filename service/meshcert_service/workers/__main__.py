@@ -5,6 +5,7 @@ It ends, with its children, when its input closes, and so never outlives the ser
 
 import io
 import json
+import logging
 import os
 import queue
 import signal
@@ -20,6 +21,7 @@ import meshcert
 from meshcert import export
 from meshcert.backends import get_backend, probe
 from meshcert.report.json import dumps
+from meshcert_service import logs
 from meshcert_service.failures import expected, internal
 from meshcert_service.workers.tasks import Task, Tell, carry_out
 
@@ -33,6 +35,8 @@ def main() -> None:
     # What a library prints must not be taken for a reply.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    # What a library logs, as Dask does when its scheduler goes, joins the server's log.
+    logs.configure(logging.WARNING)
     # When the machine runs out of memory, Linux should take a worker and not the server.
     with suppress(OSError), open("/proc/self/oom_score_adj", "w") as score:
         score.write("500")
