@@ -159,3 +159,10 @@ def test_refusals_write_nothing(save, text, why):
     with pytest.raises(PatchError, match=why):
         patch(stream, save(text, "other"), mesh)
     assert not stream.getvalue()
+
+
+@pytest.mark.parametrize("section", ["Periodic", "NodeData"])
+def test_a_section_that_moved_nodes_outdate_is_warned_of(save, section):
+    path = save(f"{TEXT}${section}\n0\n$End{section}\n")
+    with pytest.warns(meshcert.WriteWarning, match=section):
+        patch(io.BytesIO(), path, changed(meshcert.read(path)))

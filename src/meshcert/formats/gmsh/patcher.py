@@ -18,6 +18,12 @@ from meshcert.mesh import Mesh
 
 _CHUNK = 1 << 20
 
+# Sections that are copied as they are, though moving nodes may make them untrue.
+_OUTDATED = {
+    b"periodic": "$Periodic is unchanged: if boundary nodes moved, its pairs no longer match",
+    b"nodedata": "$NodeData is unchanged, though nodes have moved: map its values again",
+}
+
 
 def patched(source: Source, mesh: Mesh, standalone: bool, split: Sequence[object]) -> Patched:
     if split:
@@ -37,7 +43,7 @@ def patched(source: Source, mesh: Mesh, standalone: bool, split: Sequence[object
             edits += _edits(source, places.byte_order, runs[index], offsets, old[which], new[which])
             if runs is places.nodes:
                 touched.add(index)
-    warnings = []
+    warnings = [text for key, text in _OUTDATED.items() if len(moved) and key in places.sections]
     if any(places.parametric[index] for index in touched):
         warnings.append("moved nodes keep their parametric coordinates, which need the geometry")
     data = spliced(source.data, edits) if places.byte_order else edited_text(source, edits)
