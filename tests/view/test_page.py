@@ -255,6 +255,7 @@ def test_sliding_and_splitting_are_offered_in_turn_and_the_selection_stays(
     page.fill("[name=time_limit]", "50")
     next_job(page, "Start")
     assert "1 invalid element before, 1 after." in page.inner_text(".comparison")
+    assert "--" not in page.inner_text(".comparison"), "the advice names no flag"
     next_job(page, "Try sliding")
     next_job(page, "Try splitting")
     assert page.inner_text("#seal") == "✓"

@@ -62,7 +62,7 @@ async function showJob(id, beforeId, signal) {
   signal.throwIfAborted();
   showScreen("report");
   byId("banner").replaceChildren();
-  fillRepairForm(job, scene, repairedHere.has(id));
+  fillRepairForm(job, scene);
   if (result) compare(job, scene, check, result, signal);
   else fillActions(job, repairButtons(job, scene), true);
   viewer.show(scene, viewing(job, signal));

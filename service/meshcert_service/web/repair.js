@@ -10,6 +10,20 @@ const SHARED_OPTIONS = [
   "max_defects",
 ];
 const TARGETS = ["jacobian_ratio", "shape"];
+// The notes advise the command's flags.
+const FLAGS_IN_WORDS = [
+  ["--slide --split", "sliding and splitting"],
+  ["--slide", "sliding"],
+  ["--split", "splitting"],
+  ["--free-group", "freeing the group"],
+  ["--geometry with", "sliding on"],
+  ["larger --boundary-tolerance", "larger boundary tolerance"],
+  ["--boundary-tolerance", "a boundary tolerance"],
+  ["--accept-degenerate", "An option of the start page"],
+];
+
+/** The job that the form has started last, and whose geometry it therefore still holds. */
+let lastRepair = null;
 
 /** A job of an earlier release lacks the newer options. */
 const sharedOptions = ({ options }) =>
@@ -24,12 +38,12 @@ function repairable(scene) {
   return scene.unproven > 0 || folds || poor;
 }
 
-/** Sets the form as this check or repair had it. A geometry stays chosen for the same upload. */
-function fillRepairForm(job, scene, sameUpload) {
+/** Sets the form as this check or repair had it. */
+function fillRepairForm(job, scene) {
   const { elements: fields } = byId("repair-form");
   const { options } = job;
   byId("repair-form").hidden = true;
-  if (!sameUpload) fields.geometry.value = "";
+  if (job.id !== lastRepair) fields.geometry.value = "";
   for (const name of ["slide", "split"]) fields[name].checked = Boolean(options[name]);
   for (const name of ["boundary_tolerance", "time_limit"]) fields[name].value = options[name] || "";
   fields.pin_nodes.value = (options.pin_nodes ?? []).join(", ");
@@ -63,12 +77,9 @@ async function startRepair(job, beforeId) {
   // Read here, since a file that has gone would make `fetch` fail as if the server had.
   body?.append("geometry", new Blob([await form.get("geometry").arrayBuffer()]));
   const repair = await submitFrom(job, "repair", [...sharedOptions(job), ...query], { body });
-  repairedHere.add(repair.id);
+  lastRepair = repair.id;
   location.hash = new URLSearchParams({ job: repair.id, ...(beforeId && { before: beforeId }) });
 }
-
-/** The repairs that the form has started, whose geometry it therefore still holds. */
-const repairedHere = new Set();
 
 function repairOptionsButton(job, beforeId) {
   const form = byId("repair-form");
@@ -159,7 +170,9 @@ function repairSummary({ before, remaining, notes, report, ...result }, check) {
     report.topology?.some(({ severe }) => severe) &&
       "A fault between elements remains, which must be mended in the mesher.",
     ...dropped.map(([name]) => `The check's gate on ${name} was not applied to the result.`),
-    ...notes.map((note) => note.message),
+    ...notes.map(({ message }) =>
+      FLAGS_IN_WORDS.reduce((text, [flag, words]) => text.replaceAll(flag, words), message),
+    ),
     forced &&
       !notes.length &&
       `${some(forced, "element")} cannot be mended without moving fixed nodes.`,

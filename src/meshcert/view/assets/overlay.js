@@ -94,6 +94,8 @@ class Overlay {
     for (const move of moves) {
       const [from, to] = move.map((point) => this.camera.project(point));
       const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
+      // The many small moves would bury the few that matter. They show on zooming in.
+      if (length < 3) continue;
       this.line(from, to, { stroke: text, width: 1.4 });
       if (length > 6) this.circle(from, 2.4, { fill: stage, stroke: text, width: 1.2 });
       this.circle(to, length > 6 ? 2.4 : 0.9, { fill: text });
