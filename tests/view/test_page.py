@@ -10,7 +10,7 @@ import pytest
 
 import meshcert
 from grids import shaken_grid
-from support.serving import eventually, serve
+from support.serving import serve
 from support.tangles import grid
 from support.viewing import (
     HOSTILE,
@@ -163,7 +163,6 @@ def test_a_token_is_asked_for_and_changed_and_a_restart_is_waited_out(page, comp
         assert "not one of this server's" in page.wait_for_selector("#failure").inner_text()
         use("sesame")
         page.wait_for_selector("#about:not(:empty)")
-        eventually(lambda: len({e["quick"] for e in locked.events("worker started")}) == 2)
         with locked.paused():
             page.click("#example")
             page.wait_for_url("**/#job=*")
@@ -279,6 +278,17 @@ def test_sliding_and_splitting_are_offered_in_turn_and_the_selection_stays(
     assert page.inner_text("#closeup h2").split()[1] == piece
 
 
+def test_a_displaced_mesh_is_not_offered_a_repair_of_its_rest_state(page, server):
+    mesh = {"points": [[0, 0], [1, 0], [0, 1]], "cells": {"tri3": [[0, 1, 2]]}}
+    form = {"file": json.dumps(mesh), "displacement": "[[0, 0], [0, 0], [0, -2]]"}
+    with server.client() as http:
+        job = http.post("/v1/jobs", files=form).json()
+    page.goto(f"{server.url}/#job={job['id']}")
+    settle(page)
+    assert page.inner_text("#verdict") == "1 of 1 element is invalid."
+    assert "Repair" not in page.inner_text("#actions")
+
+
 def test_a_geometry_and_groups_go_with_a_repair(page, start, server, tmp_path):
     page.click("#example")
     press(page, "Repair options")
@@ -314,7 +324,6 @@ def test_any_element_is_reached_by_its_id_and_the_link_is_copied(page, start):
 
 def test_a_job_is_cancelled_and_deleted(page, server):
     with server.client() as http:
-        eventually(lambda: len({e["quick"] for e in server.events("worker started")}) == 2)
         with server.paused():
             page.goto(server.url)
             choose(page, "slow.msh", (DATA / "layer_quad16.msh").read_bytes())

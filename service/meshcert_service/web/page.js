@@ -25,8 +25,10 @@ async function showStart(signal) {
   document.title = "meshcert";
   showScreen("start");
   const info = await requestJson("v1/info", { signal });
-  byId("about").textContent =
-    `meshcert ${info.version} · ${info.backend} back end · ${info.device}`;
+  byId("about").replaceChildren(
+    `meshcert ${info.version} · ${info.backend} back end · ${info.device} · `,
+    make("a", { href: "docs" }, "HTTP API"),
+  );
   await listJobs(signal);
 }
 
@@ -70,8 +72,8 @@ async function showJob(id, beforeId, signal) {
 }
 
 function repairButtons(job, scene) {
-  // A repair would take other nodes for equispaced ones.
-  if (job.kind !== "check" || !scene.equispaced) return [];
+  // A repair would take other nodes for equispaced ones, and a displaced mesh as it is at rest.
+  if (job.kind !== "check" || !scene.equispaced || scene.steps.length) return [];
   const repair = actionButton("Repair", () => startRepair(job, job.id), { className: "primary" });
   return [repairOptionsButton(job, job.id), repairable(scene) && repair];
 }
