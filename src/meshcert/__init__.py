@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from meshcert.repair import RepairResult as RepairResult, repair as repair
     from meshcert.report import BlockReport as BlockReport, Defect as Defect, Report as Report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _NAMES_BY_MODULE = {
     "check": "check",
