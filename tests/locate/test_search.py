@@ -339,7 +339,7 @@ def test_meshes_and_values_that_are_refused():
     for mesh, message in [
         (meshcert.Mesh(np.eye(3), {"point1": [[0]]}), "no line, surface or solid"),
         (grid("tet4").replace(unread=[Unread("polyhedron", 2, 3)]), "2 elements .*polyhedron"),
-        (np.eye(3), "Mesh or a path"),
+        (np.eye(3), "Mesh or the path of a file"),
     ]:
         with pytest.raises(meshcert.MeshError, match=message):
             meshcert.locate(mesh, [[0, 0, 0]])

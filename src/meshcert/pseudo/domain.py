@@ -87,7 +87,8 @@ def require_conforming(mesh: Mesh) -> None:
     blocks = [block for block in mesh.blocks if block.dimension == mesh.dimension]
     for fault in find_faults(mesh.replace(blocks=blocks), limit=1):
         # `Domain.boundary` tells a harmless change of winding from a fold.
-        if fault.severe and fault.code != "inconsistent-orientation":
+        open_inside = fault.code == "coincident-nodes" and not mesh.solver.joins_nodes
+        if (fault.severe or open_inside) and fault.code != "inconsistent-orientation":
             first = [listed(np.array(ids)) for ids in fault.elements]
             first += [listed(np.array(ids), "node") for ids in fault.nodes]
             raise MeshError(f"the mesh does not conform at {' and '.join(first)}: {fault.message}")
