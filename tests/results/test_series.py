@@ -19,6 +19,7 @@ from meshcert import FormatError, MeshError, OptionError, check
 from meshcert.cli import main
 from meshcert.report.text import verdict
 from support import runs
+from support.isolation import is_alone, run_alone
 from support.runs import CELLS, POINTS, TIMES
 
 WRITERS = {
@@ -89,6 +90,10 @@ def test_components_by_name_and_requests_that_cannot_be_met(tmp_path):
 
 
 def test_what_vtk_writes_and_holds(tmp_path):
+    if not is_alone():
+        # VTK's Exodus library can end a process in which other tests have used it.
+        run_alone(f"{__file__}::test_what_vtk_writes_and_holds", tmp_path)
+        return
     grid = vtk_grid(tmp_path, 1.25)
     # Its writer of Exodus leaves out an array named disp.
     grid.GetPointData().GetArray("disp").SetName("u")
