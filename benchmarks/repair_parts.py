@@ -5,7 +5,7 @@
 A pattern, such as 'cad_*_p3', chooses among hard_meshes.py. Layers are repaired with the default
 options, the rest with slide and split, or on their CAD model. Gmsh has its model at hand, and is
 stopped at the limit. Both run on one thread, and Gmsh counts the invalid elements of both files;
-the certifier counts those of shells and of cubic prisms.
+the certifier counts those of shells and of prisms past order 2.
 
 "lost" is the share of the valid elements that lose over three quarters of their icn. For layers,
 "height" is the range of the first cell's height over what it was, and "lean" is in degrees.
@@ -65,8 +65,9 @@ def invalid_in(path):
     gmsh.open(str(path))
     tags = np.concatenate(gmsh.model.mesh.getElements(gmsh.model.getDimension())[1])
     shell = gmsh.model.getDimension() == 2 and np.ptp(gmsh.model.mesh.getNodes()[1][2::3])
-    if shell or gmsh.model.mesh.getElementType("Prism", 3) in gmsh.model.mesh.getElementTypes():
-        # J has no sign of its own on a curved shell, and Gmsh cannot bound it on a cubic prism.
+    prisms = {gmsh.model.mesh.getElementType("Prism", order) for order in (3, 4, 5)}
+    if shell or prisms & set(gmsh.model.mesh.getElementTypes()):
+        # J has no sign of its own on a curved shell, and Gmsh cannot bound it on such prisms.
         return meshcert.check(path).summary.invalid
     return int((gmsh.model.mesh.getElementQualities(tags, "minDetJac") <= 0).sum())
 
