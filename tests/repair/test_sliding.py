@@ -8,6 +8,7 @@ import pytest
 import meshcert
 from meshcert import Block, FormatError, Mesh, MeshError
 from meshcert.elements import map_points
+from meshcert.repair import trial
 from meshcert.spatial.adjacency import match_facets
 from support.tangles import cad_part, gmsh_qualities, grid, moved, point_at
 
@@ -125,6 +126,16 @@ def test_cad_parts_come_out_valid_as_gmsh_counts(name, order, gmsh, tmp_path):
     assert result.volume_change == pytest.approx(max(changes, key=abs), abs=1e-9)
     assert abs(result.volume_change) < 0.01
     assert result.shapes_lost <= 0.02 * result.before.valid
+
+
+def test_moves_that_are_undone_for_the_volume_are_told(gmsh, tmp_path, monkeypatch):
+    mesh = cad_part(gmsh, "plate", 2, tmp_path)
+    assert "volume-held" not in {note.code for note in meshcert.repair(mesh, slide=True).notes}
+    monkeypatch.setattr(trial, "VOLUME_BUDGET", 1e-12)
+    result = meshcert.repair(mesh, slide=True)
+    assert not result.report.valid
+    assert abs(result.volume_change) <= 1e-12
+    assert "volume-held" in {note.code for note in result.notes}
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ class Constraints:
     pins: the nodes that are held whatever their place. ignored: groups that make no interface.
     loaded: the nodes with a load or a constraint of their own, which do not slide.
     homes: the places from which the tolerance counts.
+    volume_held: whether a move that mended something was undone for the volume's sake.
     """
 
     def __init__(self, work: Workspace, pins: Bools, ignored: Collection[str]) -> None:
@@ -43,6 +44,7 @@ class Constraints:
         self.freedom: Freedom = "fixed"
         self.tracks: Tracks | None = None
         self.tolerance, self.homes = 0.0, work.original
+        self.volume_held = False
         self._kinds = np.where(pins, HELD, _UNKNOWN).astype(np.uint8)
         self._embedded = np.zeros(len(pins), dtype=bool)
         self.loaded = np.zeros(len(pins), dtype=bool)

@@ -15,7 +15,7 @@ from meshcert.repair.improve import add_margin, reach_targets
 from meshcert.repair.mirrored import mirrored
 from meshcert.repair.options import RepairOptions
 from meshcert.repair.splitting import Lineage, split_faults
-from meshcert.repair.trial import withdraw_clashes
+from meshcert.repair.trial import VOLUME_BUDGET, withdraw_clashes
 from meshcert.repair.triangles import correct_triangles
 from meshcert.repair.untangle import untangle, untangle_strays
 from meshcert.repair.workspace import Workspace
@@ -105,6 +105,12 @@ def _mend(constraints: Constraints, plan: Plan, clock: Clock) -> Mended:
         if options.targets:
             reach_targets(constraints, options.targets, clock)
     withdraw_clashes(constraints)
+    if constraints.volume_held and len(constraints.work.faults()):
+        message = (
+            "Moves that mended elements were undone: they changed a region's volume by over "
+            f"{100 * VOLUME_BUDGET:g} %. That limit does not apply with --geometry."
+        )
+        mended.notes.append(Note("volume-held", message))
     return mended
 
 

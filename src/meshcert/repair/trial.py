@@ -12,7 +12,7 @@ from meshcert.topology.motion import ClashWatch
 # An element that has less than this share of its `icn` left has lost its shape.
 LOST_SHAPE = 0.25
 # Between their nodes, faces that have slid leave the input's surface: by this share of the volume.
-_VOLUME_BUDGET = 0.01
+VOLUME_BUDGET = 0.01
 
 
 class Trial:
@@ -56,7 +56,9 @@ class Trial:
         before = patches.total(self.was_faulty(patches.elements))
         gained = patches.total(work.faulty(patches.elements)) < before
         self._undo(patches.nodes[~gained[patches.of_node]])
-        self._undo(patches.nodes[self._over_budget(patches)[patches.of_node]])
+        costly = self._over_budget(patches)
+        self._constraints.volume_held |= bool(costly.any())
+        self._undo(patches.nodes[costly[patches.of_node]])
         self._close()
 
     def settle_quality(self, patches: Patches, goals: dict[str, float]) -> Floats:
@@ -102,7 +104,7 @@ class Trial:
             totals = np.bincount(
                 np.append(earlier[0], regions), np.append(earlier[1], shares * kept)
             )
-            excess = np.where(np.abs(totals) > _VOLUME_BUDGET, totals, 0)
+            excess = np.where(np.abs(totals) > VOLUME_BUDGET, totals, 0)
             blame = patches.total(shares * kept * excess[regions])
             if not (blame > 0).any():
                 break
