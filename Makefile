@@ -20,7 +20,7 @@ run: install
 	@$(BIN)/python examples/serve_and_check.py "$$MESH_PATH"
 
 test: $(VENV)/.extra-test
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(BIN)/ruff check .

@@ -1,11 +1,14 @@
+import os
+import shutil
+import signal
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
 
 from support.mesh_samples import FLIPPED, SQUARE
-from support.serving import COMMAND, detail, ended, eventually, padded, serve, submit
+from support.serving import COMMAND, detail, ended, eventually, gone, padded, serve, submit
 
 
 @contextmanager
@@ -81,12 +84,19 @@ def survives_a_full_disk(folder, command, disk):
             fill(disk)
 
         (disk / "another's").unlink()
-        with server.paused():
+        with server.paused() as workers:
             running = submit(http, SQUARE, "bounds=false")
             eventually(lambda: http.get(running).json()["state"] == "running")
             server.process.kill()
             server.process.wait()
+            for pid in workers:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+            eventually(lambda: all(map(gone, workers)))
 
+    # The next start would find room by removing what the killed server and its workers left.
+    for draft in (disk / "scratch").iterdir():
+        shutil.rmtree(draft)
     fill(disk)
     with serve(folder, command=command) as server, server.client() as http:
         assert ended(http, running)["error"]["status"] == 507
