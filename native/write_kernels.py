@@ -1,10 +1,10 @@
-"""Build step: write the kernel source, with its generated parts, to the path given."""
+"""Build step: write_kernels.py MODULE PATH writes that module's kernel source to the path."""
 
 import sys
+from importlib import import_module
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "src"))
 
-from meshcert.proof.sources import host_source
-
-Path(sys.argv[1]).write_text(host_source(), encoding="utf-8")
+module, path = sys.argv[1:]
+Path(path).write_text(import_module(module).host_source(), encoding="utf-8")
