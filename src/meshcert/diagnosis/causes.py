@@ -11,7 +11,7 @@ import numpy as np
 
 from meshcert.arrays import Bools, Bytes, Floats
 from meshcert.diagnosis import corners as geometry
-from meshcert.diagnosis.corners import corners, cross, dot
+from meshcert.diagnosis.corners import corners
 from meshcert.diagnosis.degeneracy import (
     COINCIDENT,
     ROUNDED_ZERO,
@@ -26,6 +26,7 @@ from meshcert.diagnosis.messages import Diagnosis, edge, listed, preposition
 from meshcert.elements import ElementType, jacobian_matrix, shape_gradients
 from meshcert.elements.cells import QUAD
 from meshcert.proof.status import DEGENERATE_DEPTH, Status
+from meshcert.spatial.vectors import cross, dot
 
 _NODES_AT_ONCE = 1 << 16
 # An edge that leaves its chord faster than this is at fault for its bend, not for its spacing.

@@ -12,6 +12,7 @@ from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import LINE, Cell
 from meshcert.elements.products import straight_direction
 from meshcert.elements.symmetry import edge_nodes
+from meshcert.spatial.vectors import cross, dot
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +97,3 @@ def determinants(element: ElementType, nodes: Floats, columns: Floats) -> Floats
     direction = straight_direction(element, np.moveaxis(nodes, 0, -1)).T
     length = np.sqrt(dot(direction, direction))[:, None]
     return dot(area, (direction / np.where(length > 0, length, 1))[:, None])
-
-
-def cross(a: Floats, b: Floats) -> Floats:
-    """Along the last axis; one component for planar vectors."""
-    pairs = [(0, 1)] if a.shape[-1] == 2 else [(1, 2), (2, 0), (0, 1)]
-    return np.stack([a[..., i] * b[..., j] - a[..., j] * b[..., i] for i, j in pairs], axis=-1)
-
-
-def dot(a: Floats, b: Floats) -> Floats:
-    product: Floats = np.einsum("...i,...i->...", a, b)
-    return product

@@ -7,11 +7,12 @@ from itertools import combinations
 import numpy as np
 
 from meshcert.arrays import Bools, Floats, Ints
-from meshcert.diagnosis.corners import chords, corner_jacobians, corners, dot, normalised, tangents
+from meshcert.diagnosis.corners import chords, corner_jacobians, corners, normalised, tangents
 from meshcert.elements import ElementType, jacobian_coefficients
 from meshcert.elements.bernstein import Basis, basis
 from meshcert.elements.cells import PYRAMID, Cell
 from meshcert.elements.derivatives import jacobian_basis
+from meshcert.spatial.vectors import dot
 
 # Relative to an element's size: vertices closer than this are one, and a lower J is flat.
 COINCIDENT = 1e-13

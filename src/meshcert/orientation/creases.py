@@ -17,6 +17,7 @@ from meshcert.mesh import Block
 from meshcert.orientation.folds import originals
 from meshcert.spatial.adjacency import match_facets
 from meshcert.spatial.grouping import components
+from meshcert.spatial.vectors import dot
 
 # The largest angle of a crease, and the largest bend within a sheet.
 _SHARP = np.radians(60)
@@ -78,7 +79,7 @@ def _hinges(cells: Ints, vertices: Floats) -> _Hinges:
     start, end = 4 * element + start, 4 * element + end
     at = vertices.reshape(-1, 3)
     along, inward = _unit(at[end] - at[start]), vertices.mean(axis=1)[element] - at[start]
-    inward = _unit(inward - _dot(inward, along)[:, None] * along)
+    inward = _unit(inward - dot(inward, along)[:, None] * along)
     element, start, end = (array.reshape(2, -1) for array in (element, start, end))
     return _Hinges(element, start, end, match.opposed, inward.reshape(2, -1, 3))
 
@@ -121,7 +122,7 @@ def _on_one_surface(
     beside = np.column_stack([np.arange(len(vertices)), beside.reshape(-1, 4)])
     both = hinges.element[:, creases].T
     near = beside[beside[both]].reshape(len(both), 2, 25)
-    level = np.abs(_dot(normals[near], normals[both][:, :, None])).min(axis=(1, 2))
+    level = np.abs(dot(normals[near], normals[both][:, :, None])).min(axis=(1, 2))
     closed: Bools = opening <= _CLOSED
     rows = np.flatnonzero(~closed & (opening <= 2 * np.arccos(np.minimum(level, 1))))
 
@@ -129,7 +130,7 @@ def _on_one_surface(
     origin = vertices.reshape(-1, 3)[hinges.start[0, creases[rows]]]
     offsets = vertices[near[rows]].reshape(len(rows), 200, 3) - origin[:, None]
     offsets /= np.abs(offsets).max(axis=(1, 2), keepdims=True)
-    u, v, height = (_dot(offsets, a[:, None]) for a in (inward, np.cross(inward, normal), normal))
+    u, v, height = (dot(offsets, a[:, None]) for a in (inward, np.cross(inward, normal), normal))
     quadric = np.stack([np.ones_like(u), u, v, u * u, u * v, v * v], axis=2)
     fitted = quadric @ (np.linalg.pinv(quadric, rcond=1e-6) @ height[..., None])
     half_gap = opening[rows] * np.linalg.norm(u, axis=1) / 2
@@ -155,14 +156,9 @@ def _facing_against(hinges: _Hinges, vertices: Floats, normals: Floats) -> Bools
     sums = [np.bincount(fan, np.append(x, -x)) for x in turns.T]
     total = np.array(sums, dtype=np.float64).T[fan[:count]]
     length = np.linalg.norm(total, axis=1)
-    against: Bools = _dot(total, normals.repeat(4, axis=0)) < _AGAINST * length
+    against: Bools = dot(total, normals.repeat(4, axis=0)) < _AGAINST * length
     against &= length > _ONCE_ROUND
     return against
-
-
-def _dot(a: Floats, b: Floats) -> Floats:
-    product: Floats = np.einsum("...i,...i->...", a, b)
-    return product
 
 
 def _unit(vectors: Floats) -> Floats:
@@ -171,5 +167,5 @@ def _unit(vectors: Floats) -> Floats:
 
 
 def _angle(a: Floats, b: Floats) -> Floats:
-    angle: Floats = np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), _dot(a, b))
+    angle: Floats = np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), dot(a, b))
     return angle

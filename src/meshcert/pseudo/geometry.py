@@ -5,13 +5,13 @@ parallelotope is [-1, 1]^d: the paper's K∨.
 """
 
 from functools import cache
-from itertools import product
 
 import numpy as np
 
 from meshcert.arrays import Bools, Floats
 from meshcert.elements import shape_functions, shape_gradients
 from meshcert.elements.cells import HEX, QUAD
+from meshcert.elements.quadrature import gauss_rule
 from meshcert.quality.parallelotope import face_warp
 
 TYPES = {2: "quad4", 3: "hex8"}
@@ -113,8 +113,7 @@ def _corner_normals(faces: Floats) -> Floats:
 
 @cache
 def _gauss(dimension: int, count: int) -> tuple[Floats, Floats, Floats]:
-    roots, weights = np.polynomial.legendre.leggauss(count)
-    index = np.array(list(product(range(count), repeat=dimension)))
-    name, points = TYPES[dimension], (roots[index] + 1) / 2
+    name = TYPES[dimension]
+    points, weights = gauss_rule(dimension, count)
     gradients = shape_gradients(name, points).mT.reshape(-1, 2**dimension)
-    return shape_functions(name, points), gradients, (weights[index] / 2).prod(axis=1)
+    return shape_functions(name, points), gradients, weights

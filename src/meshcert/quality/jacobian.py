@@ -14,6 +14,7 @@ from meshcert.elements.cells import PYRAMID, TRI
 from meshcert.elements.derivatives import derivatives, jacobian_basis
 from meshcert.elements.functions import gradient_matrices
 from meshcert.elements.products import folded_jacobian, straight_direction
+from meshcert.elements.quadrature import gauss_rule
 from meshcert.proof.float_mode import matrix_product
 from meshcert.proof.rounding import SHORTEST_DIRECTION, UNDERFLOW, UNIT, rounding
 from meshcert.quality.lengths import lengths
@@ -106,11 +107,8 @@ def integrals(element: ElementType) -> Floats:
 @cache
 def quadrature(element: ElementType) -> tuple[Floats, Floats]:
     """Gauss weights, and the shape gradients at their points. Exact for a flat element."""
-    roots, weights = np.polynomial.legendre.leggauss(
-        1 if element.node_count < 3 else element.order + 4
-    )
-    index = np.indices((len(roots),) * element.dimension).reshape(element.dimension, -1).T
-    points, products = (roots[index] + 1) / 2, (weights[index] / 2).prod(axis=1)
+    count = 1 if element.node_count < 3 else element.order + 4
+    points, products = gauss_rule(element.dimension, count)
     if element.cell is TRI:
         points[:, 1] *= 1 - points[:, 0]
         products *= 1 - points[:, 0]

@@ -1,12 +1,11 @@
 """Measures made of distances between nodes."""
 
-from functools import cache
-
 import numpy as np
 
-from meshcert.arrays import Floats, Ints
+from meshcert.arrays import Floats
 from meshcert.elements import ElementType
 from meshcert.elements.functions import equispaced_matrix
+from meshcert.elements.symmetry import edge_nodes
 from meshcert.quality.slices import Slice
 
 
@@ -32,19 +31,6 @@ def diameter(element: ElementType, nodes: Floats) -> Floats:
     farthest = [squares(nodes[:k] - nodes[k]).max(axis=0) for k in range(1, len(nodes))]
     longest: Floats = np.sqrt(np.max(farthest, axis=0))
     return longest
-
-
-@cache
-def edge_nodes(element: ElementType) -> Ints:
-    """(edges, order + 1): the nodes along each edge."""
-    place = {node: index for index, node in enumerate(element.lattice)}
-    vertices, p = np.array(element.cell.vertices), element.order
-    return np.array(
-        [
-            [place[tuple((p - k) * vertices[a] + k * vertices[b])] for k in range(p + 1)]
-            for a, b in element.cell.edges
-        ]
-    )
 
 
 def size(part: Slice) -> Floats:

@@ -11,6 +11,7 @@ from meshcert.elements import ElementType, shape_functions, shape_gradients
 from meshcert.elements.catalogue import find_type
 from meshcert.elements.cells import LINE, QUAD, TRI
 from meshcert.elements.products import cross, dot
+from meshcert.elements.quadrature import gauss_rule
 from meshcert.spatial import native
 from meshcert.spatial.grouping import components
 from meshcert.topology.patches import blend, facet_basis, interpolation
@@ -85,9 +86,7 @@ def _outer_sheets(region: Region, sheet: Ints) -> int:
 @cache
 def _quadrature(face: ElementType) -> tuple[Floats, Floats]:
     """Gauss weights, exact for the cone over a facet, and the matrices to F and its derivatives."""
-    roots, weights = np.polynomial.legendre.leggauss((3 * face.order + 1) // 2)
-    index = np.indices((len(roots),) * face.dimension).reshape(face.dimension, -1).T
-    at, weights = (roots[index] + 1) / 2, (weights[index] / 2).prod(axis=1)
+    at, weights = gauss_rule(face.dimension, (3 * face.order + 1) // 2)
     if face.cell is TRI:
         weights, at[:, 0] = weights * (1 - at[:, 1]), at[:, 0] * (1 - at[:, 1])
     slopes = np.moveaxis(shape_gradients(face, at), -1, 0)

@@ -10,9 +10,9 @@ from meshcert.elements import ElementType
 from meshcert.elements.derivatives import jacobian_basis
 from meshcert.elements.functions import equispaced_matrix
 from meshcert.elements.products import rounded_control_matrix
+from meshcert.elements.symmetry import edge_nodes
 from meshcert.quality import jacobian, shape
 from meshcert.quality.compiled.sums import Sums
-from meshcert.quality.lengths import edge_nodes
 from meshcert.quality.net import net
 from meshcert.quality.polynomials import multinomials
 
