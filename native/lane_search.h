@@ -24,7 +24,8 @@ struct Shape {
   int moves;  // [mask][cut_count] offsets of Move
 };
 
-// From a shape to one of its faces, renumbered for a cut. Four times the rows to copy follow.
+// From a shape to one of its faces, renumbered for a cut. Four times the rows to copy follow,
+// padded to a multiple of four.
 struct Move {
   int target;
   int size, pool;  // as the target has them
@@ -48,13 +49,13 @@ class LaneSearch {
         cell(*(const Cell*)(table + 1)),
         left(left),
         spare((Floats*)memory) {
-    const int size = cell.shape ? plan.coefficients() : 0;
+    const int size = cell.shape ? (plan.coefficients() + 3) / 4 * 4 : 0;
     for (int i = 0; i < kBlocks; ++i) block_store[i].value = spare + (i + 2) * size;
     float* stacks = (float*)(spare + (kBlocks + 2) * size);
     for (int i = 0; i < kLaneSearches; ++i) search_store[i].stack = stacks + i * kLaneStack * size;
     double* copies = (double*)(stacks + kLaneSearches * kLaneStack * size);
-    for (int i = 0; i < kLaneSearches; ++i) element_store[i].coefficient = copies + i * size;
-    blocks.fill(block_store), searches.fill(search_store), elements.fill(element_store);
+    for (int i = 0; i < kLaneSearches; ++i) search_store[i].coefficient = copies + i * size;
+    blocks.fill(block_store), searches.fill(search_store);
   }
 
   // Takes over those `lanes` of a group that it can, and returns the others.
@@ -74,26 +75,19 @@ class LaneSearch {
     const unsigned high =
         job.tolerance > 0 ? taken & lanes_where(narrow(range.high * -scale) < most - small_gap) : 0;
 
-    Element* own[kLanes];
-    for (unsigned rest = taken; rest; rest &= rest - 1) {
+    if (!taken) return lanes;
+    if (group_count == kGroups) finish();
+    Group& group = groups[group_count++];
+    memcpy(group.row, row, sizeof group.row);
+    group.taken = taken, group.failed = 0;
+    group.j = j, group.unit = unit, group.error = error, group.jacobian = range.corner_low;
+    group.low[0] = group.low[1] = Floats{} - kNever;
+    group.best[0] = group.best[1] = Floats{} + kNever;
+    for (unsigned rest = taken & lanes_where(range.corner_low < 0); rest; rest &= rest - 1) {
       const int i = __builtin_ctz(rest);
-      Element& element = *(own[i] = elements.take());
-      element.out = {kUnsettled,
-                     {j.min_low[i], j.min_high[i], j.max_low[i], j.max_high[i]},
-                     {row[i], {0, 0, 0}, range.corner_low[i], 0}};
-      element.unit = unit[i], element.error = error[i];
-      element.searches = (low >> i & 1) + (high >> i & 1);
-      element.failed = element.has_witness = false;
-      if ((low >> i & 1) & (range.low[i] < 0)) {
-        for (int k = 0, size = plan.coefficients(); k < size; ++k)
-          element.coefficient[k] = coefficient[k][i];
-      }
-      if (range.corner_low[i] < 0) {
-        int corner = 0;
-        while (coefficient[plan.corners()[corner]][i] > range.corner_low[i]) ++corner;
-        memcpy(element.out.finding.at, plan.corner_at() + 3 * corner, 3 * sizeof(double));
-      }
-      if (!element.searches) conclude(element);
+      int corner = 0;
+      while (coefficient[plan.corners()[corner]][i] > range.corner_low[i]) ++corner;
+      memcpy(group.at[i], plan.corner_at() + 3 * corner, sizeof group.at[i]);
     }
     if (low | high) {
       // J and -J are surveyed together. Where -J is not needed, J stands in for it.
@@ -106,8 +100,17 @@ class LaneSearch {
       const Floats levels[2] = {cutoff(least, small_gap), cutoff(most, small_gap)};
       Survey found[2];
       survey_blocks(whole, value, levels, found);
-      begin(own, low, whole, value[0], found[0], least, small_gap, true);
-      begin(own, high, whole, value[1], found[1], most, small_gap, false);
+      Search* owner[kWidth];
+      begin(group, low, kMinimum, found[0].rest, least, small_gap, owner);
+      for (unsigned rest = low & lanes_where(range.low < 0); rest; rest &= rest - 1) {
+        const int i = __builtin_ctz(rest);
+        double* copy = owner[i]->coefficient;
+        _Pragma("GCC unroll 4") for (int k = 0, size = whole.size; k < size; ++k) copy[k] =
+            coefficient[k][i];
+      }
+      descend(owner, low, whole, {value[0], value[0]}, Flags{} + int(kWhole), found[0]);
+      begin(group, high, kMaximum, found[1].rest, most, small_gap, owner);
+      descend(owner, high, whole, {value[1], value[1]}, Flags{} + int(kWhole), found[1]);
       run_full_blocks();
     }
     return lanes & ~taken;
@@ -120,30 +123,36 @@ class LaneSearch {
       for (Block*& block : filling) {
         if (block && (!largest || block->shape->size > (*largest)->shape->size)) largest = &block;
       }
-      if (!largest) return;
+      if (!largest) break;
       full.give(*largest);
       *largest = nullptr;
       run_full_blocks();
     }
+    for (int i = 0; i < group_count; ++i) conclude(groups[i]);
+    group_count = 0;
   }
 
  private:
   // A patch lies at most kSteps + kEdgeSteps bisections deep.
   static constexpr int kSteps = 32, kEdgeSteps = 12, kSplits = 512, kWaiting = 16;
-  static constexpr int kBlocks = kLaneBlocks, kTag = (1 << kRowBits) - 1;
+  static constexpr int kBlocks = kLaneBlocks, kGroups = 512 / kLanes, kTag = (1 << kRowBits) - 1;
   static constexpr double kErrorGrowth = 0x1p29 * (kSteps + kEdgeSteps + 2) / kMaxDepth;
   static constexpr float kNever = __builtin_inff();
   static_assert(kLaneSearches >= (kMaxShapes + 2) * kWidth && kBlocks >= 2 * kMaxShapes + 2);
 
-  // Its searches take the coefficients over `unit`, in single precision.
-  struct Element {
-    Outcome out;
-    double unit, error;
-    int searches;
-    bool failed;
-    // A witness's value, in doubles, takes the coefficients and its barycentric coordinates.
-    bool has_witness;
-    double *coefficient, weight[6];
+  enum Extreme { kMinimum, kMaximum };
+
+  // The elements of one call of `start`. Their searches take the coefficients over `unit`, in
+  // single precision, and leave an interval [low, best] for the minimum of J and for that of -J.
+  struct Group {
+    Intervals<Lanes> j;
+    Lanes unit, error;
+    Floats low[2], best[2];
+    int row[kLanes];
+    unsigned taken, failed;
+    // The witnesses, where J is negative.
+    Lanes jacobian;
+    double at[kLanes][3];
   };
 
   // How a patch came from the one before: which half it was, then the move.
@@ -161,13 +170,17 @@ class LaneSearch {
   };
 
   struct Search {
-    Element* element;
+    Group* group;
+    int lane;
+    Extreme extreme;
     float best, low, gap;
-    bool of_minimum;
+    bool failed, has_witness;
     int depth, splits, waiting, top;
     // If `best` is a witness that is not noted yet: the depth of its patch, and its place there.
     int witness_depth;
     float witness[6];
+    // A witness's value, in doubles, takes the coefficients and its barycentric coordinates.
+    double *coefficient, weight[6];
     float* stack;
     Step path[kSteps];
     Waiting patch[kWaiting];
@@ -207,10 +220,10 @@ class LaneSearch {
   Floats* spare;
   Block block_store[kBlocks] = {}, *filling[kMaxShapes] = {};
   Search search_store[kLaneSearches];
-  Element element_store[kLaneSearches];
+  Group groups[kGroups];
+  int group_count = 0;
   Pile<Block, kBlocks> blocks, full;
   Pile<Search, kLaneSearches> searches;
-  Pile<Element, kLaneSearches> elements;
 
   const Shape& target(const Move& move) const { return *(const Shape*)(table + move.target); }
 
@@ -312,12 +325,15 @@ class LaneSearch {
     const int *row = (const int*)(&move + 1), size = move.size;
     // Keeps the compiler from adding the lane to each address.
     asm("" : "+r"(from));
-    _Pragma("GCC unroll 4") for (Index i = 0; i < size; ++i) {
-      int bits;
-      memcpy(&bits, (const char*)from + Index(row[i]) * kFromStride, sizeof bits);
-      // Keeps the compiler from gathering vectors, which is slower.
-      asm("" : "+r"(bits));
-      memcpy(to + i * kToStride, &bits, sizeof bits);
+    // In whole fours, which spares the branches of a remainder.
+    for (const int* end = row + size; row < end; row += 4, to += 4 * kToStride) {
+      MC_UNROLL for (int i = 0; i < 4; ++i) {
+        int bits;
+        memcpy(&bits, (const char*)from + Index(row[i]) * kFromStride, sizeof bits);
+        // Keeps the compiler from gathering vectors, which is slower.
+        asm("" : "+r"(bits));
+        memcpy(to + i * kToStride, &bits, sizeof bits);
+      }
     }
   }
 
@@ -345,7 +361,7 @@ class LaneSearch {
   MC_FN float* postpone(Search& search, Waiting patch, int size) {
     if (search.waiting == kWaiting ||
         search.top + size + kWidth > kLaneStack * plan.coefficients()) {
-      search.element->failed = true;
+      search.failed = true;
       return nullptr;
     }
     patch.offset = search.top;
@@ -355,22 +371,20 @@ class LaneSearch {
   }
 
   MC_FN bool may_go_on(Search& search) {
-    search.element->failed |= search.depth >= kSteps - 1 || search.splits >= kSplits;
-    return !search.element->failed;
+    search.failed |= search.depth >= kSteps - 1 || search.splits >= kSplits;
+    return !search.failed;
   }
 
-  MC_FN void begin(Element** own, unsigned lanes, const Shape& whole, const Floats* value,
-                   const Survey& found, Floats best, Floats gap, bool of_minimum) {
-    Search* owner[kWidth];
-    for (unsigned rest = lanes; rest; rest &= rest - 1) {
-      const int i = __builtin_ctz(rest);
+  MC_FN void begin(Group& group, unsigned lanes, Extreme extreme, Floats low, Floats best,
+                   Floats gap, Search** owner) {
+    for (; lanes; lanes &= lanes - 1) {
+      const int i = __builtin_ctz(lanes);
       Search& search = *(owner[i] = searches.take());
-      search.element = own[i];
-      search.best = best[i], search.low = found.rest[i], search.gap = gap[i];
-      search.of_minimum = of_minimum;
+      search.group = &group, search.lane = i, search.extreme = extreme;
+      search.best = best[i], search.low = low[i], search.gap = gap[i];
+      search.failed = search.has_witness = false;
       search.depth = search.splits = search.waiting = search.top = search.witness_depth = 0;
     }
-    descend(owner, lanes, whole, {value, value}, Flags{} + int(kWhole), found);
   }
 
   // Takes each search to the face that the survey found in its `half`, or else on from its stack.
@@ -395,7 +409,7 @@ class LaneSearch {
   // Goes on with the last patch on the stack that still needs work, or ends the search.
   MC_COLD void resume(Search& search) {
     if (search.witness_depth) note_witness(search);
-    while (search.waiting && !search.element->failed) {
+    while (search.waiting && !search.failed) {
       const Waiting& patch = search.patch[--search.waiting];
       const float level = cutoff(search.best, search.gap);
       search.top = patch.offset;
@@ -414,28 +428,38 @@ class LaneSearch {
         return enter<1>(search, {&move, kWhole}, values, patch.start, patch.width);
       }
     }
-    Element& element = *search.element;
-    Intervals<double>& j = element.out.j;
-    const double low = lesser(search.low, search.best) * element.unit - element.error;
-    const double high = search.best * element.unit + element.error;
-    if (search.of_minimum) {
-      j.min_low = greater(j.min_low, low), j.min_high = lesser(j.min_high, high);
-    } else {
-      j.max_low = greater(j.max_low, -high), j.max_high = lesser(j.max_high, -low);
-    }
+    Group& group = *search.group;
+    ((float*)&group.low[search.extreme])[search.lane] = lesser(search.low, search.best);
+    ((float*)&group.best[search.extreme])[search.lane] = search.best;
+    group.failed |= search.failed << search.lane;
+    if (search.has_witness) evaluate_witness(search);
     searches.give(&search);
-    if (!--element.searches) conclude(element);
   }
 
-  MC_FN void conclude(Element& element) {
-    element.out.status = element.failed ? kUnsettled : classify(element.out.j);
-    if (element.out.status == kUnsettled) {
-      left.row[left.count++] = int(element.out.finding.row);
-    } else {
-      if (element.has_witness) evaluate_witness(element);
-      record(job, element.out, [](int* counter) { return (*counter)++; });
+  MC_FN void conclude(const Group& group) {
+    const auto scaled = [&](Floats x) {
+      Lanes wide = {};
+      MC_UNROLL for (int i = 0; i < kLanes; ++i) wide[i] = x[i];
+      return wide * group.unit;
+    };
+    const Intervals<Lanes> j = {
+        greater(scaled(group.low[kMinimum]) - group.error, group.j.min_low),
+        lesser(scaled(group.best[kMinimum]) + group.error, group.j.min_high),
+        greater(-scaled(group.best[kMaximum]) - group.error, group.j.max_low),
+        lesser(group.error - scaled(group.low[kMaximum]), group.j.max_high)};
+    const unsigned open = store_finished(job, group.row, group.taken & ~group.failed, j);
+    for (unsigned rest = open | group.failed; rest; rest &= rest - 1) {
+      const int i = __builtin_ctz(rest);
+      Outcome out = {kUnsettled, {j.min_low[i], j.min_high[i], j.max_low[i], j.max_high[i]}, {}};
+      if (open >> i & 1) out.status = classify(out.j);
+      if (out.status == kUnsettled) {
+        left.row[left.count++] = group.row[i];
+        continue;
+      }
+      out.finding = {group.row[i], {}, lesser<double>(group.jacobian[i], out.j.min_high), 0};
+      if (out.status != kValid) memcpy(out.finding.at, group.at[i], sizeof out.finding.at);
+      record(job, out, [](int* counter) { return (*counter)++; });
     }
-    elements.give(&element);
   }
 
   // Follows the path back to the cell, before another patch takes it over.
@@ -450,31 +474,32 @@ class LaneSearch {
       if (step.half != kWhole) before[step.half] += before[1 - step.half] *= 0.5;
     }
     search.witness_depth = 0;
-    search.element->has_witness = true;
-    for (int v = 0; v < 6; ++v) search.element->weight[v] = weights[0][v];
+    search.has_witness = true;
+    for (int v = 0; v < 6; ++v) search.weight[v] = weights[0][v];
   }
 
-  MC_COLD void evaluate_witness(Element& element) const {
+  MC_COLD void evaluate_witness(const Search& search) const {
     double power[6][kLongestLine], sum = 0;
     for (int v = 0; v < 6; ++v) {
       power[v][0] = 1;
-      for (int k = 1; k <= cell.degree; ++k) power[v][k] = power[v][k - 1] * element.weight[v];
+      for (int k = 1; k <= cell.degree; ++k) power[v][k] = power[v][k - 1] * search.weight[v];
     }
     const double* unfold = plan.unfold();
     const int* e = table + cell.exponents;
     for (int i = 0, size = plan.coefficients(); i < size; ++i, e += 6) {
-      sum += element.coefficient[i] / unfold[i] * (power[0][e[0]] * power[1][e[1]]) *
+      sum += search.coefficient[i] / unfold[i] * (power[0][e[0]] * power[1][e[1]]) *
              (power[2][e[2]] * power[3][e[3]]) * (power[4][e[4]] * power[5][e[5]]);
     }
-    Finding& finding = element.out.finding;
-    finding.jacobian = lesser(sum, element.out.j.min_high);
-    for (int axis = 0; axis < plan.dimension(); ++axis)
-      finding.at[axis] = element.weight[plan.axes()[axis]];
+    ((double*)&search.group->jacobian)[search.lane] = sum;
+    for (int axis = 0; axis < 3; ++axis) {
+      search.group->at[search.lane][axis] =
+          axis < plan.dimension() ? search.weight[plan.axes()[axis]] : 0;
+    }
   }
 
   // Takes a lane's new best value, and tells whether it could be a witness.
   MC_FN bool improves_witness(Search& search, float best) const {
-    const bool witness = (best < 0) & (best < search.best) & search.of_minimum;
+    const bool witness = (best < 0) & (best < search.best) & (search.extreme == kMinimum);
     search.best = best;
     search.witness_depth = witness ? search.depth : search.witness_depth;
     return witness;
@@ -601,7 +626,7 @@ class LaneSearch {
       Search& search = *block.owner[i];
       const int depth = search.depth - 1;
       const Waiting later = {search.path[depth], depth, 0, least[i], start[i], width[i]};
-      search.element->failed |= width[i] <= 1.0f / (1 << kEdgeSteps);
+      search.failed |= width[i] <= 1.0f / (1 << kEdgeSteps);
       if (float* room = postpone(search, later, size)) {
         for (int row = 0; row < size; ++row) room[row] = spare[row][i];
       }
@@ -614,7 +639,7 @@ class LaneSearch {
       Search& search = *block.owner[i];
       search.low = lesser(search.low, low[i]);
       ++search.splits;
-      search.element->failed |= unfinished >> i & 1;
+      search.failed |= unfinished >> i & 1;
       if (improves_witness(search, best[i])) {
         const float weight[6] = {1 - place[i], place[i]};
         memcpy(search.witness, weight, sizeof weight);

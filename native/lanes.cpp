@@ -4,7 +4,7 @@
 
 #include "lanes.h"
 
-#include "vectors.h"
+#include "gather.h"
 
 namespace {
 
@@ -64,14 +64,15 @@ template <class Type, class Linear>
 struct Unrolled {
   static constexpr int C = Type::kCoordinates;
   // Below this size, rounding the nodes costs what single precision saves.
-  static constexpr bool kMayBeSingle = Type::kCoefficients > 6;
+  static constexpr bool kMayBeSingle = Type::kCoefficients >= 6;
   static constexpr bool kMayBeStraight = Type::kNodes > Type::kVertices;
-  Lanes node[C * Type::kNodes], spare[C * Type::kNodes], coefficient[Type::kCoefficients];
+  Lanes node[C * Type::kNodes], coefficient[Type::kCoefficients];
   Singles single_node[C * Type::kNodes];
 
   MC_FN Unrolled(const Plan&, double*) {}
   MC_FN int nodes(const Plan&) const { return Type::kNodes; }
   MC_FN int vertices(const Plan&) const { return Type::kVertices; }
+  MC_FN bool is_quadratic_triangle(const Plan&) const { return C == 2 && Type::kNodes == 6; }
   MC_FN Range<Lanes> in_doubles(const Plan& plan) {
     return expand_unrolled<Type>(plan, node, coefficient);
   }
@@ -105,17 +106,18 @@ template <int kCoordinates, int P>
 struct Tabled {
   static constexpr int C = kCoordinates;
   static constexpr bool kMayBeSingle = true, kMayBeStraight = true;
-  Lanes *coefficient, *node, *spare;
+  Lanes *coefficient, *node;
   Singles* single_node;
 
-  MC_FN Tabled(const Plan& plan, double* memory) : coefficient((Lanes*)memory) {
-    const Work<C, Lanes> work(plan, coefficient);
-    node = work.node;
-    spare = work.control;
-    single_node = (Singles*)node;
-  }
+  MC_FN Tabled(const Plan& plan, double* memory)
+      : coefficient((Lanes*)memory),
+        node(Work<C, Lanes>(plan, coefficient).node),
+        single_node((Singles*)node) {}
   MC_FN int nodes(const Plan& plan) const { return plan.nodes(); }
   MC_FN int vertices(const Plan& plan) const { return plan.vertices(); }
+  MC_FN bool is_quadratic_triangle(const Plan& plan) const {
+    return plan.vertices() == 3 && plan.coefficients() == 6;
+  }
   MC_FN Range<Lanes> in_doubles(const Plan& plan) {
     return expand<C, P>(plan, Work<C, Lanes>(plan, coefficient), Solo());
   }
@@ -139,7 +141,7 @@ MC_FN unsigned try_straight(const Plan& plan, const Job& job, const int* row, un
   range.error = looks_straight<C>(group.node + C, on_edge, *plan.offset_weight())
                     ? range.error
                     : Lanes{} + infinity();
-  return store_finished(job, row, lanes, range);
+  return store_finished(job, row, lanes, widen(range));
 }
 
 template <class Group>
@@ -155,14 +157,8 @@ template <class Group>
 MC_COLD void single_pass(const Plan plan, const Job job, Rows& rows, double* memory) {
   sift<2 * kLanes>(job, rows, 4, [&](const int* row, unsigned lanes) MC_ALWAYS {
     Group group(plan, memory);
-    const int nodes = group.nodes(plan);
-    if (!gather<Group::C>(job, rows, row, lanes % (1 << kLanes), nodes, group.spare))
+    if (!gather<Group::C>(job, rows, row, lanes, group.nodes(plan), group.single_node))
       return kBroken;
-    if (!gather<Group::C>(job, rows, row + kLanes, lanes >> kLanes, nodes, group.node))
-      return kBroken;
-    MC_UNROLL for (int i = 0; i < Group::C * nodes; ++i) {
-      group.single_node[i] = to_singles(group.spare[i], group.node[i]);
-    }
     const Range<Singles> range = group.in_singles(plan);
     const unsigned valid = lanes & lanes_where(range.low > range.error);
     mark_valid<2 * kLanes>(job, row, lanes, valid);
@@ -207,7 +203,10 @@ MC_COLD void double_pass(const Plan& plan, const Job& given, Rows& rows, double*
           if (curved != lanes) return curved;
         }
         const Range<Lanes> range = group.in_doubles(plan);
-        unsigned open = store_finished(job, row, lanes, range);
+        const bool solvable = job.tolerance > 0 && group.is_quadratic_triangle(plan);
+        unsigned open = store_finished(
+            job, row, lanes,
+            widen(solvable ? solve_triangle(plan, group.coefficient, range) : range));
         if (then == Then::kKeep) return open;
         const Range<Lanes> copy = range;
         if (open && then == Then::kSearchInLanes)
@@ -238,7 +237,8 @@ MC_FN void run(const Plan& plan, const Job& job, double* memory) {
   for (int first = 0; first < job.count && !job.counters[kMissing]; first += Rows::kStretch) {
     rows.count = lesser(Rows::kStretch, int(job.count - first));
     // Beside the arithmetic of a large element, fetching ahead costs nothing.
-    rows.fetch_points = plan.nodes() > 16 || is_scattered(job, first, plan.nodes());
+    rows.fetch_points = plan.nodes() > 16 ||
+                        is_scattered(points_of(job), job.cells, first, job.count, plan.nodes());
     for (int i = 0; i < Rows::kStretch; ++i) rows.row[i] = first + i;
     if constexpr (Group::kMayBeStraight) {
       if (job.tolerance == 0 && plan.offsets()) straight_pass<Group>(plan, job, rows, memory);

@@ -1,8 +1,8 @@
 // The measures on the CPU. This file is compiled once for each instruction set, with MC_LANES and
 // MC_ENTRY defined. All else has internal linkage.
 
+#include "gather.h"
 #include "quality.h"
-#include "vectors.h"
 
 namespace {
 
@@ -12,12 +12,10 @@ namespace {
 template <int C, class Measure>
 MC_FN bool run(const MeasureCall& call, int nodes, Lanes* node, Measure measure) {
   const Points points = {call.points, call.point_count, call.point_stride};
+  const bool scattered = is_scattered(points, call.cells, 0, call.count, nodes);
   for (Index first = 0; first < call.count; first += kLanes) {
-    const Index* cell[kLanes];
-    for (int lane = 0; lane < kLanes; ++lane) {
-      cell[lane] = call.cells + lesser(first + lane, call.count - 1) * nodes;
-    }
-    if (!gather<C>(points, cell, nodes, node)) return false;
+    if (!gather_from<C>(points, call.cells, first, call.count, nodes, node, scattered))
+      return false;
     measure(first);
   }
   return true;

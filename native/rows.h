@@ -65,10 +65,9 @@ MC_FN void mark_valid(const Job& job, const int* row, unsigned lanes, unsigned v
   }
 }
 
-// Stores the results of those `lanes` that the range finishes, and returns the others.
+// Stores the results of those `lanes` that the intervals finish, and returns the others.
 MC_FN unsigned store_finished(const Job& job, const int* row, unsigned lanes,
-                              const Range<Lanes>& range) {
-  const Intervals<Lanes> j = widen(range);
+                              const Intervals<Lanes>& j) {
   const unsigned finished = lanes & lanes_where(is_finished(j, job.tolerance));
   mark_valid<kLanes>(job, row, lanes, finished);
   if (job.tolerance > 0) {
@@ -89,42 +88,19 @@ MC_FN unsigned store_finished(const Job& job, const int* row, unsigned lanes,
   return lanes & ~finished;
 }
 
-// Into the second-level cache. The address need not exist.
-MC_FN void prefetch(const void* base, unsigned long long bytes) {
-  __builtin_prefetch((const void*)((unsigned long long)base + bytes), 0, 2);
-}
+MC_FN Points points_of(const Job& job) { return {job.points, job.point_count, job.point_stride}; }
 
-template <int C>
+template <int C, class V>
 MC_FN bool gather(const Job& job, const Rows& rows, const int* row, unsigned lanes, int nodes,
-                  Lanes* node) {
-  const Index* cell[kLanes];
-  MC_UNROLL for (int lane = 0; lane < kLanes; ++lane) {
-    cell[lane] = job.cells + Index(row[lane]) * nodes;
-  }
-  const bool adjacent = is_whole_run<kLanes>(row, lanes);
+                  V* node) {
+  constexpr int N = sizeof(V) / sizeof(node[0][0]);
+  const auto cell = [&](int lane) { return job.cells + Index(row[lane]) * nodes; };
+  const bool adjacent = is_whole_run<N>(row, lanes);
+  const Index* later = nullptr;
   if (adjacent) {
     // The processor does not fetch the cells early enough by itself.
-    for (int n = 0; n < nodes; ++n) prefetch(cell[0], 8 * (64 * nodes + n * kLanes));
-    constexpr int kAhead = 32;
-    if (rows.fetch_points && row[kLanes - 1] + kAhead < job.count) {
-      const Index* later = cell[0] + kAhead * nodes;
-      for (int n = 0; n < nodes; ++n) {
-        MC_UNROLL for (int i = 0; i < kLanes; ++i)
-            prefetch(job.points, later[n * kLanes + i] * (8ull * job.point_stride));
-      }
-    }
+    for (int i = 0; i < N * nodes; i += 8) prefetch(cell(0), 8 * (4 * kAhead * nodes + i));
+    if (rows.fetch_points && row[N - 1] + kAhead < job.count) later = cell(0) + kAhead * nodes;
   }
-  return gather<C>({job.points, job.point_count, job.point_stride}, cell, nodes, node, adjacent);
-}
-
-// Whether the elements from `first` on seem to jump about among more points than the cache holds.
-bool is_scattered(const Job& job, int first, int nodes) {
-  constexpr int kSample = 16;
-  if (job.point_count < 1 << 15 || first + kSample >= job.count) return false;
-  const Index* cell = job.cells + Index(first) * nodes;
-  int jumps = 0;
-  for (int i = 0; i < kSample; ++i, cell += nodes) {
-    jumps += fabs(double(cell[nodes]) - double(cell[0])) * 64 > double(job.point_count);
-  }
-  return jumps > kSample / 2;
+  return gather<C>(points_of(job), cell, nodes, node, adjacent, later);
 }

@@ -1,8 +1,8 @@
 // The safe step on the CPU. This file is compiled once for each instruction set, with MC_LANES and
 // MC_ENTRY defined. All else has internal linkage.
 
+#include "gather.h"
 #include "step.h"
-#include "vectors.h"
 
 // Few elements are searched, so the search does without its scans on lanes.
 #undef MC_LANES
@@ -38,14 +38,11 @@ struct GroupOf final : Group {
   bool load(const StepCall& call, Index first) override {
     const Plan plan = step.proof();
     const int nodes = window.sampler.nodes(plan);
-    const Index* cell[kLanes];
-    for (int lane = 0; lane < kLanes; ++lane) {
-      cell[lane] = call.cells + lesser(first + lane, call.count - 1) * nodes;
-    }
     const Points sources[] = {{call.points, call.point_count, call.point_stride},
                               {call.displacement, call.point_count, call.displacement_stride}};
     _Pragma("GCC unroll 1") for (int i = 0; i < 2; ++i) {
-      if (!gather<Sampler::C>(sources[i], cell, nodes, i ? window.move : window.offset)) {
+      if (!gather_from<Sampler::C>(sources[i], call.cells, first, call.count, nodes,
+                                   i ? window.move : window.offset, false)) {
         return false;
       }
     }

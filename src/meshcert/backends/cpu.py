@@ -128,7 +128,7 @@ def memory_size(tables: Plan) -> int:
 def lane_search_size(tables: Plan) -> int:
     """Blocks and stacks in single precision, and a copy of each element's coefficients."""
     copies = (_WIDEST_LANES * (BLOCKS + 2) + SEARCHES * STACK) // 2 + SEARCHES
-    return copies * tables.coefficients if tables.patch_shapes.any() else 0
+    return copies * (tables.coefficients + 3) if tables.patch_shapes.any() else 0
 
 
 def aligned(size: int) -> Floats:

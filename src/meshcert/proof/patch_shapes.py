@@ -57,7 +57,8 @@ def patch_shapes(cell: Basis) -> Ints:
             offsets[shape] = table.add([0] * _SHAPE_FIELDS)
             add_shape(shape, offsets[shape])
         head = [offsets[shape], len(shape), list(offsets).index(shape), sum(1 << v for v in fixed)]
-        return table.add(head, vertices, [0] * (_VERTICES - len(vertices)), 4 * rows)
+        padded = np.pad(4 * rows, (0, -len(rows) % 4))
+        return table.add(head, vertices, [0] * (_VERTICES - len(vertices)), padded)
 
     exponents = np.pad(cell.exponents, ((0, 0), (0, _VERTICES - cell.exponents.shape[1])))
     table[1:4] = (

@@ -18,6 +18,7 @@ HEADERS = (
     "coefficients.h",
     "single.h",
     "straight.h",
+    "triangle.h",
     "search.h",
     "intervals.h",
     "extrema.h",

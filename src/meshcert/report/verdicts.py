@@ -54,9 +54,9 @@ class Checked:
     def counts(self) -> Ints:
         """By status, once that is final."""
         status = self.verdicts.status
-        if not np.count_nonzero(status):
-            return np.array([len(status)] + [0] * (len(Status) - 1))
-        return np.array([np.count_nonzero(status == value.value) for value in Status])
+        counts = np.bincount(status[status != Status.valid.value], minlength=len(Status))
+        counts[Status.valid] = len(status) - counts.sum()
+        return counts
 
 
 @dataclass(frozen=True, eq=False)
