@@ -23,6 +23,19 @@ struct Products {
   const int* pairs;  // [][2] offsets of the two rows
 };
 
+// The least, the greatest and the sum of the coefficients that one thread has computed.
+template <class V>
+struct Extent {
+  typedef typename Scalar<V>::Type Number;
+  V low = V{} + Number(infinity()), high = V{} - Number(infinity()), total = {};
+  MC_FN V add(V coefficient) {
+    low = lesser(low, coefficient);
+    high = greater(high, coefficient);
+    total += coefficient;
+    return coefficient;
+  }
+};
+
 // With kAbsolute the terms are added whatever their sign.
 template <int C, int LA, int LB, bool kAbsolute, class V, class Team>
 MC_FN void cross_products(Products table, const V* gradient, V* out, Team team) {
@@ -50,7 +63,7 @@ MC_FN void cross_products(Products table, const V* gradient, V* out, Team team) 
 
 template <int LA, int LB, class V, class T, class Team>
 MC_FN void dot_products(Products table, const V* area, const V* gradient, const T* unfold, V* out,
-                        Team team) {
+                        Extent<V>& extent, Team team) {
   // Short rows keep several sums, so that the additions do not wait on each other.
   constexpr int kLength = LA + LB - 1, kSums = LB == 1 ? 3 : LB == 2 ? 2 : 1;
   MC_EACH(row, table.count) {
@@ -66,7 +79,7 @@ MC_FN void dot_products(Products table, const V* area, const V* gradient, const 
     }
     MC_UNROLL for (int i = 0; i < kLength; ++i) {
       MC_UNROLL for (int k = 1; k < kSums; ++k) sum[i][0] += sum[i][k];
-      out[row * kLength + i] = sum[i][0] * unfold[row * kLength + i];
+      out[row * kLength + i] = extent.add(sum[i][0] * unfold[row * kLength + i]);
     }
   }
 }
@@ -74,10 +87,11 @@ MC_FN void dot_products(Products table, const V* area, const V* gradient, const 
 // From work.gradient to work.coefficient. P is plan.row_order(), or 0 to multiply pair by pair.
 // `direction` signs a line or a surface element.
 template <int C, int P, bool kAbsolute, class V, class Team>
-MC_FN void multiply(const Plan& plan, Work<C, V> work, const V* direction, Team team) {
+MC_FN Extent<V> multiply(const Plan& plan, Work<C, V> work, const V* direction, Team team) {
   constexpr int kCross = 2 * P + 1, kAxial = P ? P : 1;
   const int count = plan.coefficients();
   const auto* unfold = table_for<V>(plan.unfold(), plan.single_unfold());
+  Extent<V> extent;
   if (plan.dimension() > 1) {
     const Products table = {plan.areas() / kCross, P ? plan.row_cross_start() : plan.cross_start(),
                             P ? plan.row_cross_pairs() : plan.cross_pairs()};
@@ -89,18 +103,20 @@ MC_FN void multiply(const Plan& plan, Work<C, V> work, const V* direction, Team 
     const Products table = {count / (kCross + kAxial - 1),
                             P ? plan.row_dot_start() : plan.dot_start(),
                             P ? plan.row_dot_pairs() : plan.dot_pairs()};
-    dot_products<kCross, kAxial>(table, work.area, work.gradient, unfold, work.coefficient, team);
+    dot_products<kCross, kAxial>(table, work.area, work.gradient, unfold, work.coefficient, extent,
+                                 team);
   } else if (C == 3) {
     const V* a = plan.dimension() == 2 ? work.area : work.gradient;
     MC_EACH(i, count) {
-      work.coefficient[i] =
+      work.coefficient[i] = extent.add(
           (a[3 * i] * direction[0] + a[3 * i + 1] * direction[1] + a[3 * i + 2] * direction[2]) *
-          unfold[i];
+          unfold[i]);
     }
   } else {
-    MC_EACH(i, count) work.coefficient[i] *= unfold[i];
+    MC_EACH(i, count) work.coefficient[i] = extent.add(work.coefficient[i] * unfold[i]);
   }
   team.sync();
+  return extent;
 }
 
 // From work.node, translated to the first node, to work.gradient. `sizes` gets the largest
@@ -183,25 +199,17 @@ MC_FN void orient(const Plan& plan, const V* node, const V* sizes, Range<V>& ran
 
 // Fills in the extremes of `range`, and returns a sum of all coefficients.
 template <class V, class Team>
-MC_FN V find_extremes(const Plan& plan, const V* coefficient, Range<V>& range, Team team) {
+MC_FN V find_extremes(const Plan& plan, const V* coefficient, Extent<V> own, Range<V>& range,
+                      Team team) {
   range.corner_low = range.corner_high = coefficient[0];
   const int* corners = plan.corners();
   for (int i = 1; i < plan.corner_count(); ++i) {
     range.corner_low = lesser(range.corner_low, coefficient[corners[i]]);
     range.corner_high = greater(range.corner_high, coefficient[corners[i]]);
   }
-  // Two at a time, so that fewer steps wait on each other. The middle one may count twice.
-  V low = range.corner_low, high = range.corner_high, total = {};
-  const int last = plan.coefficients() - 1;
-  MC_EACH(i, last / 2 + 1) {
-    const V a = coefficient[i], b = coefficient[last - i];
-    low = lesser(low, lesser(a, b));
-    high = greater(high, greater(a, b));
-    total += a + b;
-  }
-  range.low = -team.greatest(-low);
-  range.high = team.greatest(high);
-  return team.sum(total);
+  range.low = -team.greatest(-own.low);
+  range.high = team.greatest(own.high);
+  return team.sum(own.total);
 }
 
 // Takes the element's nodes in work.node, and leaves its coefficients in work.coefficient.
@@ -215,8 +223,8 @@ MC_FN Range<V> expand(const Plan& plan, Work<C, V> work, Team team) {
   } else if constexpr (C == 3) {
     orient(plan, work.node, sizes, range);
   }
-  multiply<C, P, false>(plan, work, range.direction, team);
-  const V total = find_extremes(plan, work.coefficient, range, team);
+  const Extent<V> extent = multiply<C, P, false>(plan, work, range.direction, team);
+  const V total = find_extremes(plan, work.coefficient, extent, range, team);
   range.error = trusted(plan, range.error, sizes, total);
   return range;
 }

@@ -23,21 +23,21 @@ MC_COLD void enclose_componentwise(const Plan& plan, Nodes x, const Range<double
   }
   team.sync();
   if (team.join_bits(doubtful)) return;
-  multiply<C, 0, false>(plan, work, range.direction, team);
+  const Extent<double> of_values = multiply<C, 0, false>(plan, work, range.direction, team);
   MC_EACH(i, count) value[i] = work.coefficient[i];
   MC_EACH(i, C * plan.gradients()) work.gradient[i] = magnitude(work.gradient[i]);
   team.sync();
   const double ones[3] = {1, 1, 1};
-  multiply<C, 0, true>(plan, work, ones, team);
+  const Extent<double> of_terms = multiply<C, 0, true>(plan, work, ones, team);
 
   const double relative = plan.componentwise_error() + 1.01 * range.tilt;
   Intervals<double>& j = out.j;
   Finding& finding = out.finding;
   if (tolerance > 0) {
     Range<double> finer = range;
-    find_extremes(plan, work.coefficient, finer, team);
+    find_extremes(plan, work.coefficient, of_terms, finer, team);
     finer.error = relative * finer.high + kUnderflow;
-    find_extremes(plan, value, finer, team);
+    find_extremes(plan, value, of_values, finer, team);
     Outcome again = {kUnsettled, widen(finer), finding};
     enclose_extrema(plan, value, 1, finer, tolerance, arena, again, team);
     if (again.j.min_high < j.min_high) finding = again.finding;

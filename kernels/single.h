@@ -20,8 +20,9 @@ MC_FN Range<V> expand_single(const Plan& plan, Work<C, V> work, Team team) {
   V sizes[C];
   differentiate(plan, work, sizes, team);
   Range<V> range = {};
-  multiply<C, P, false>(plan, work, range.direction, team);
-  range.error = single_error(plan, sizes, find_extremes(plan, work.coefficient, range, team));
+  const Extent<V> extent = multiply<C, P, false>(plan, work, range.direction, team);
+  range.error =
+      single_error(plan, sizes, find_extremes(plan, work.coefficient, extent, range, team));
   return range;
 }
 

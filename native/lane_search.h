@@ -93,13 +93,14 @@ class LaneSearch {
       // J and -J are surveyed together. Where -J is not needed, J stands in for it.
       const Shape& whole = *(const Shape*)(table + cell.shape);
       Floats* const value[2] = {spare, spare + (high ? whole.size : 0)};
-      for (int i = 0, size = whole.size; i < size; ++i) {
-        const Floats scaled = narrow(coefficient[i] * scale);
-        value[1][i] = -scaled, value[0][i] = scaled;
-      }
-      const Floats levels[2] = {cutoff(least, small_gap), cutoff(most, small_gap)};
+      const auto convert = [&](Index row) MC_ALWAYS {
+        const Floats scaled = narrow(coefficient[row] * scale);
+        value[1][row] = -scaled, value[0][row] = scaled;
+        return Pair{{scaled, -scaled}};
+      };
+      for (int i = 0; i < whole.corner_count; ++i) convert(table[whole.corners + i]);
       Survey found[2];
-      survey_blocks(whole, value, levels, found);
+      survey_blocks(whole, convert, {cutoff(least, small_gap), cutoff(most, small_gap)}, found);
       Search* owner[kWidth];
       begin(group, low, kMinimum, found[0].rest, least, small_gap, owner);
       for (unsigned rest = low & lanes_where(range.low < 0); rest; rest &= rest - 1) {
@@ -134,7 +135,7 @@ class LaneSearch {
 
  private:
   // A patch lies at most kSteps + kEdgeSteps bisections deep.
-  static constexpr int kSteps = 32, kEdgeSteps = 12, kSplits = 512, kWaiting = 16;
+  static constexpr int kSteps = 32, kEdgeSteps = 12, kSplits = 512, kWaiting = 24;
   static constexpr int kBlocks = kLaneBlocks, kGroups = 512 / kLanes, kTag = (1 << kRowBits) - 1;
   static constexpr double kErrorGrowth = 0x1p29 * (kSteps + kEdgeSteps + 2) / kMaxDepth;
   static constexpr float kNever = __builtin_inff();
@@ -212,6 +213,10 @@ class LaneSearch {
     Floats least, tagged, rest;
   };
 
+  struct Pair {
+    Floats of[2];
+  };
+
   const Plan plan;
   const Job job;
   const int* table;
@@ -241,6 +246,14 @@ class LaneSearch {
     return numbers;
   }
 
+  // Lane i of the result is lane i ^ kBit.
+  template <int kBit, class V>
+  static MC_FN V swapped(V x) {
+    V y = {};
+    MC_UNROLL for (int i = 0; i < kWidth; ++i) y[i] = x[(i ^ kBit) % kWidth];
+    return y;
+  }
+
   static MC_FN Floats tag(Floats x, Flags row) {
 #ifdef __AVX512VL__
     return Floats(
@@ -257,8 +270,9 @@ class LaneSearch {
     return best > gap ? lesser(gap + gap, best - gap) : V{} - kNever;
   }
 
-  // Of two blocks at once, which share the work of reading the tables.
-  MC_FN void survey_blocks(const Shape& shape, Floats* const (&value)[2], const Floats (&cutoff)[2],
+  // Of two blocks at once, which share the work of reading the tables. `read(row)` gives a Pair.
+  template <class Read>
+  MC_FN void survey_blocks(const Shape& shape, Read read, const Floats (&cutoff)[2],
                            Survey (&out)[2]) const {
     const Floats never = Floats{} + kNever;
     Survey found[2];
@@ -268,9 +282,10 @@ class LaneSearch {
       MC_UNROLL for (int k = 0; k < 2; ++k) least[k] = never;
       _Pragma("GCC unroll 2") for (int i = 0, count = group[1]; i < count; ++i) {
         const Index row = group[2 + i];
+        const Pair value = read(row);
         MC_UNROLL for (int k = 0; k < 2; ++k) {
-          least[k] = lesser(least[k], value[k][row]);
-          found[k].tagged = lesser(found[k].tagged, tag(value[k][row], Flags{} + int(row)));
+          least[k] = lesser(least[k], value.of[k]);
+          found[k].tagged = lesser(found[k].tagged, tag(value.of[k], Flags{} + int(row)));
         }
       }
       MC_UNROLL for (int k = 0; k < 2; ++k) {
@@ -296,11 +311,14 @@ class LaneSearch {
       found.rest = lesser(found.rest, value < cutoff ? never : value);
       found.tagged = lesser(found.tagged, value < cutoff ? tag(value, row) : never);
     }
-    for (int i = 1; i < kWidth; ++i) {
-      found.mask[0] |= found.mask[i];
-      found.rest[0] = lesser<float>(found.rest[0], found.rest[i]);
-      found.tagged[0] = lesser<float>(found.tagged[0], found.tagged[i]);
-    }
+    const auto fold = [&](auto swap) MC_ALWAYS {
+      found.mask |= swap(found.mask);
+      found.rest = lesser(found.rest, swap(found.rest));
+      found.tagged = lesser(found.tagged, swap(found.tagged));
+    };
+    if constexpr (kWidth > 4) fold([](auto x) { return swapped<4>(x); });
+    fold([](auto x) { return swapped<2>(x); });
+    fold([](auto x) { return swapped<1>(x); });
     return found;
   }
 
@@ -314,6 +332,8 @@ class LaneSearch {
       const float sum = value[bend[1] * kStride] + value[bend[2] * kStride] + 2.5f;
       int bits;
       memcpy(&bits, &sum, sizeof bits);
+      // Keeps the compiler from making vectors of so short a loop.
+      asm("" : "+r"(bits));
       most = greater(most, (bits & ~7) | bend[0]);
     }
     const int cut = most & 7;
@@ -537,7 +557,9 @@ class LaneSearch {
     for (int i = 0; i < shape.corner_count; ++i) best = lesser(best, half[kNear][corners[i]]);
     const Floats level = cutoff(best, block.gap);
     Survey found[2];
-    survey_blocks(shape, half, {level, level}, found);
+    survey_blocks(
+        shape, [&](Index row) { return Pair{{half[kNear][row], half[kFar][row]}}; }, {level, level},
+        found);
     const Floats rest = lesser(found[kNear].rest, found[kFar].rest);
     const Flags far_first = found[kFar].least < found[kNear].least;
     const auto pick = [&](Flags far) {

@@ -40,8 +40,8 @@ struct TabledSampler {
     team.sync();
     differentiate(plan, work, sizes, team);
     Range<V> range = {};
-    multiply<C, P, false>(plan, work, range.direction, team);
-    const V total = find_extremes(plan, out, range, team);
+    const Extent<V> extent = multiply<C, P, false>(plan, work, range.direction, team);
+    const V total = find_extremes(plan, out, extent, range, team);
     team.sync();
     low = range.low;
     return total;

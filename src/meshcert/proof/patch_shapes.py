@@ -16,7 +16,7 @@ from meshcert.proof.faces import Cut, Face, Table, all_faces, as_cell, whole_cel
 ROW_BITS = 10
 MAX_SHAPES = 7
 # How many searches and blocks of patches there can be, and a search's stack in whole cells.
-SEARCHES, BLOCKS, STACK = 8 * (MAX_SHAPES + 2), 2 * MAX_SHAPES + 3, 8
+SEARCHES, BLOCKS, STACK = 8 * (MAX_SHAPES + 2), 2 * MAX_SHAPES + 3, 16
 _VERTICES, _SHAPE_FIELDS = 6, 10
 
 
