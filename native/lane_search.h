@@ -18,8 +18,8 @@ struct Shape {
   int support;  // [size] the mask of the smallest face that holds each coefficient
   int inner;    // the others than corners, in groups of (support, count, [count]), ended by 0
   int lines;    // as in Cut, from vertex 0 to vertex 1
-  int cut_count;
-  int bends;  // [size][cut_count] of (cut, before, after): the cuts along which a coefficient has
+  int cut_count, bend_count;
+  int bends;  // [size][bend_count] of (cut, before, after): the cuts along which a coefficient has
               // neighbours
   int moves;  // [mask][cut_count] offsets of Move
 };
@@ -103,12 +103,8 @@ class LaneSearch {
       survey_blocks(whole, convert, {cutoff(least, small_gap), cutoff(most, small_gap)}, found);
       Search* owner[kWidth];
       begin(group, low, kMinimum, found[0].rest, least, small_gap, owner);
-      for (unsigned rest = low & lanes_where(range.low < 0); rest; rest &= rest - 1) {
-        const int i = __builtin_ctz(rest);
-        double* copy = owner[i]->coefficient;
-        _Pragma("GCC unroll 4") for (int k = 0, size = whole.size; k < size; ++k) copy[k] =
-            coefficient[k][i];
-      }
+      if (const unsigned negative = low & lanes_where(range.low < 0))
+        keep(owner, negative, coefficient);
       descend(owner, low, whole, {value[0], value[0]}, Flags{} + int(kWhole), found[0]);
       begin(group, high, kMaximum, found[1].rest, most, small_gap, owner);
       descend(owner, high, whole, {value[1], value[1]}, Flags{} + int(kWhole), found[1]);
@@ -325,16 +321,18 @@ class LaneSearch {
   // To the face `mask`, cut where the polynomial bends most at its least coefficient.
   template <int kStride>
   MC_FN const Move& choose(const Shape& shape, const float* value, int mask, int lowest) const {
-    const int* bend = table + shape.bends + 3 * shape.cut_count * lowest;
+    const int* bend = table + shape.bends + 3 * shape.bend_count * lowest;
     // Positive numbers sort as their bits do, and the last three can hold the cut.
     int most = 0;
-    for (int i = 0; i < shape.cut_count; ++i, bend += 3) {
-      const float sum = value[bend[1] * kStride] + value[bend[2] * kStride] + 2.5f;
-      int bits;
-      memcpy(&bits, &sum, sizeof bits);
-      // Keeps the compiler from making vectors of so short a loop.
-      asm("" : "+r"(bits));
-      most = greater(most, (bits & ~7) | bend[0]);
+    for (const int* end = bend + 3 * shape.bend_count; bend < end; bend += 9) {
+      MC_UNROLL for (int i = 0; i < 9; i += 3) {
+        const float sum = value[bend[i + 1] * kStride] + value[bend[i + 2] * kStride] + 2.5f;
+        int bits;
+        memcpy(&bits, &sum, sizeof bits);
+        // Keeps the compiler from making vectors of so short a loop.
+        asm("" : "+r"(bits));
+        most = greater(most, (bits & ~7) | bend[i]);
+      }
     }
     const int cut = most & 7;
     return *(const Move*)(table + table[shape.moves + mask * shape.cut_count + cut]);
@@ -404,6 +402,18 @@ class LaneSearch {
       search.best = best[i], search.low = low[i], search.gap = gap[i];
       search.failed = search.has_witness = false;
       search.depth = search.splits = search.waiting = search.top = search.witness_depth = 0;
+    }
+  }
+
+  // Copies the coefficients for witnesses, a few rows at a time, which then stay in the cache.
+  MC_COLD void keep(Search* const* owner, unsigned lanes, const Lanes* coefficient) const {
+    constexpr int kAtOnce = 128;
+    for (int first = 0, size = plan.coefficients(); first < size; first += kAtOnce) {
+      for (unsigned rest = lanes; rest; rest &= rest - 1) {
+        const int i = __builtin_ctz(rest), end = lesser(first + kAtOnce, size);
+        double* copy = owner[i]->coefficient;
+        _Pragma("GCC unroll 4") for (int k = first; k < end; ++k) copy[k] = coefficient[k][i];
+      }
     }
   }
 

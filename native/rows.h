@@ -73,6 +73,11 @@ MC_FN unsigned store_finished(const Job& job, const int* row, unsigned lanes,
   if (job.tolerance > 0) {
     const Lanes ratio = valid_ratio(j);
     if (is_whole_run<kLanes>(row, lanes)) {
+      MC_UNROLL for (int i = 0; i < 2 * kLanes; i += 8) {
+        prefetch(job.j_min, 8 * (2 * (row[0] + kAhead) + i));
+        prefetch(job.j_max, 8 * (2 * (row[0] + kAhead) + i));
+      }
+      prefetch(job.ratio, 8 * (row[0] + kAhead));
       // The open lanes are written again when they are decided.
       store_pairs(job.j_min + 2 * row[0], j.min_low, j.min_high);
       store_pairs(job.j_max + 2 * row[0], j.max_low, j.max_high);

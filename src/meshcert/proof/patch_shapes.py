@@ -17,7 +17,7 @@ ROW_BITS = 10
 MAX_SHAPES = 7
 # How many searches and blocks of patches there can be, and a search's stack in whole cells.
 SEARCHES, BLOCKS, STACK = 8 * (MAX_SHAPES + 2), 2 * MAX_SHAPES + 3, 16
-_VERTICES, _SHAPE_FIELDS = 6, 10
+_VERTICES, _SHAPE_FIELDS = 6, 11
 
 
 def patch_shapes(cell: Basis) -> Ints:
@@ -36,6 +36,7 @@ def patch_shapes(cell: Basis) -> Ints:
                 moves[face.mask, numbers[cut.near, cut.far]] = add_move(face, cut)
         # Rounded to hold its row, a coefficient off the face can pass for the least one.
         moves = np.where(moves > 0, moves, moves.max(axis=1, keepdims=True))
+        bends = _bends(whole)
         table[offset : offset + _SHAPE_FIELDS] = [
             len(shape),
             int(shape.factors == (1,)),
@@ -45,7 +46,8 @@ def patch_shapes(cell: Basis) -> Ints:
             table.add(*_inner_groups(whole), [0]),
             table.add_lines(whole.cuts[0]),
             len(numbers),
-            table.add(_bends(whole)),
+            bends.shape[1],
+            table.add(bends),
             table.add(moves),
         ]
         return offset
@@ -77,9 +79,10 @@ def _inner_groups(whole: Face) -> Iterator[list[int]]:
 
 
 def _bends(whole: Face) -> Ints:
-    """A cut along which a coefficient has no neighbours is replaced by one along which it has."""
+    """Each coefficient's cuts, repeated up to one multiple of three. A corner has none to give."""
     bends = np.stack(
         [np.c_[np.full(len(whole), n), c.before, c.after] for n, c in enumerate(whole.cuts)], axis=1
     )
-    has = bends[..., 1] >= 0
-    return np.where(has[..., None], bends, bends[np.arange(len(whole)), has.argmax(axis=1), None])
+    own = [row[row[:, 1] >= 0] for row in bends]
+    width = -(-max(map(len, own)) // 3) * 3
+    return np.array([np.resize(row, (width, 3)) for row in own])
