@@ -149,8 +149,8 @@ struct SearchMemory {
 };
 
 // Stores the bound. Without kSearch, the elements that need a search are left.
-template <bool kSearch, class Enclose, int C, class V, class Team>
-MC_FN void bound_patch(int measure, PointwisePlan plan, Enclose own, const Group<C, V, Team>& group,
+template <bool kSearch, class Tables, class Enclose, int C, class V, class Team>
+MC_FN void bound_patch(int measure, Tables plan, Enclose own, const Group<C, V, Team>& group,
                        const V* patch, SearchMemory<V> memory) {
   const Team team = group.team;
   const Enclosure<V> whole = own(patch);
@@ -188,7 +188,7 @@ MC_FN void measure_specialised(QualityPlan plan, const Request& request, Index f
     V work[Type::kSimpleWork];
     simple_measures<C>(plan.simple(), group, wanted, jacobian, work);
   }
-  const auto pointwise = [&](auto kind, int measure, PointwisePlan own, auto tables) MC_LAMBDA {
+  const auto pointwise = [&](auto kind, int measure, auto tables) MC_LAMBDA {
     V work[decltype(tables)::work_size()], patch[decltype(tables)::patch_size()];
     make_patch(tables, group.node, jacobian, range, work, patch, Solo());
     const auto enclose_patch = [&](const V* any) MC_LAMBDA {
@@ -198,11 +198,11 @@ MC_FN void measure_specialised(QualityPlan plan, const Request& request, Index f
         return kind.enclose(tables, any, (V*)nullptr, Solo());
       }
     };
-    bound_patch<kSearch>(measure, own, enclose_patch, group, patch, memory);
+    bound_patch<kSearch>(measure, tables, enclose_patch, group, patch, memory);
   };
   typedef typename Type::Shape Shape;
-  if (wanted & kIcn) pointwise(Icn<Shape>(), kIcn, plan.icn(), typename Type::IcnTables());
-  if (wanted & kIge) pointwise(Ige<Shape>(), kIge, plan.ige(), typename Type::IgeTables());
+  if (wanted & kIcn) pointwise(Icn<Shape>(), kIcn, typename Type::IcnTables());
+  if (wanted & kIge) pointwise(Ige<Shape>(), kIge, typename Type::IgeTables());
 }
 
 // Out of line, so that each way to multiply is compiled once.

@@ -119,30 +119,40 @@ struct Ige {
     return low;
   }
 
-  // Otherwise it is faster to keep one plane there.
+  // Otherwise the planes do. With the multinomials folded in, the blend is a plain convolution. A
+  // row's quotient is taken once its sum is whole, so that the divisions overlap the products.
   template <class V, class Team>
   static MC_FN V least_quotient(PointwisePlan plan, const V* patch, const V (*slope)[K], V* sum,
                                 Team team) {
-    const int size = plan.jacobian_size(), stride = plan.square_size();
+    const int size = plan.jacobian_size(), stride = plan.square_size(),
+              corners = plan.corner_count();
+    const int *rows = plan.blend_rows(), *whole = plan.blend_whole();
+    const double *fold = plan.blend_fold(), *unfold = plan.blend_unfold();
     MC_EACH(row, size) sum[row] = V{};
     team.sync();
-    // A few members at a time, which then stay in the cache for all corners.
-    constexpr int kAtOnce = 32 * Team::kSize;
-    for (int first = 0; first < stride; first += kAtOnce) {
-      for (int v = 0; v < plan.corner_count(); ++v) {
-        const int* row = plan.blend_rows() + v * stride + first;
-        const double* weight = plan.blend_weights() + v * stride + first;
-        const V* square = patch + size + first;
-        V own[K];
-        MC_UNROLL for (int e = 0; e < K; ++e) own[e] = slope[v][e];
-        MC_EACH(a, lesser(kAtOnce, stride - first)) {
-          sum[row[a]] += weight[a] * plane(own, square + a, stride);
+    V low = filled<V>(infinity()), planes[Shape::kCorners][K];
+    MC_UNROLL for (int v = 0; v < Shape::kCorners; ++v) {
+      MC_UNROLL for (int e = 0; e < K; ++e) planes[v][e] = v < corners ? slope[v][e] : V{};
+    }
+    for (int first = 0, row = team.rank(); first < stride; first += Team::kSize) {
+      const int a = lesser(first + team.rank(), stride - 1);
+      V square[K];
+      MC_UNROLL for (int e = 0; e < K; ++e) square[e] = fold[a] * patch[size + e * stride + a];
+      MC_UNROLL for (int v = 0; v < Shape::kCorners; ++v) {
+        if (v == corners) break;
+        if (a == first + team.rank()) {
+          V& total = sum[rows[a * corners + v]];
+          V own = total;
+          MC_UNROLL for (int e = 0; e < K; ++e) own += planes[v][e] * square[e];
+          total = own;
         }
         team.sync();
       }
+      for (const int end = whole[lesser(first + Team::kSize, stride)]; row < end;
+           row += Team::kSize) {
+        low = lesser(low, quotient<D>(patch[row], unfold[row] * sum[row]));
+      }
     }
-    V low = filled<V>(infinity());
-    MC_EACH(row, size) low = lesser(low, quotient<D>(patch[row], sum[row]));
     return least_of(low, team);
   }
 

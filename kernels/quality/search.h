@@ -5,20 +5,25 @@
 
 // `line` is [N][2]: each member along the edge that is cut, and the member that mirrors it. The
 // first cut reads a parent. The others work in place, where a line mirrors into itself.
-template <int N, bool kFirst, class V, class Mask>
-MC_FN void halve_line(const int* line, const double* parent, V* child, Mask far) {
-  V near[N], x[N];
-  MC_UNROLL for (int i = 0; i < N; ++i) {
-    near[i] = kFirst ? filled<V>(parent[line[2 * i]]) : child[line[2 * i]];
+template <int N, bool kFirst, class Line, class V, class Mask>
+MC_FN void halve_line(Line line, int polynomials, int size, const double* parent, V* child,
+                      Mask far) {
+  int member[N], mirror[N];
+  MC_UNROLL for (int i = 0; i < N; ++i) member[i] = line[2 * i], mirror[i] = line[2 * i + 1];
+  for (; polynomials--; parent += size, child += size) {
+    V near[N], x[N];
+    MC_UNROLL for (int i = 0; i < N; ++i) {
+      near[i] = kFirst ? filled<V>(parent[member[i]]) : child[member[i]];
+    }
+    MC_UNROLL for (int i = 0; i < N; ++i) {
+      const V mirrored = kFirst ? filled<V>(parent[mirror[i]]) : near[N - 1 - i];
+      x[i] = far ? mirrored : near[i];
+    }
+    MC_UNROLL for (int step = 1; step < N; ++step) {
+      MC_UNROLL for (int i = N - 1; i >= step; --i) x[i] += x[i - 1];
+    }
+    MC_UNROLL for (int i = 0; i < N; ++i) child[member[i]] = x[i] * (1.0 / (1 << i));
   }
-  MC_UNROLL for (int i = 0; i < N; ++i) {
-    const V mirrored = kFirst ? filled<V>(parent[line[2 * i + 1]]) : near[N - 1 - i];
-    x[i] = far ? mirrored : near[i];
-  }
-  MC_UNROLL for (int step = 1; step < N; ++step) {
-    MC_UNROLL for (int i = N - 1; i >= step; --i) x[i] += x[i - 1];
-  }
-  MC_UNROLL for (int i = 0; i < N; ++i) child[line[2 * i]] = x[i] * (1.0 / (1 << i));
 }
 
 template <bool kFirst, class V, class Mask>
@@ -47,16 +52,12 @@ MC_FN const int* halve(const int* cut, int polynomials, int size, const double* 
                        Mask far, Team team) {
   while (const int length = *cut++) {
     const int count = *cut++;
-    const auto each_line = [&](auto halve_one) MC_LAMBDA {
-      MC_EACH(i, count) {
-        for (int at = 0; at < polynomials * size; at += size) {
-          halve_one(cut + 2 * length * i, parent + at, child + at);
-        }
-      }
-    };
 #define MC_LINES(N)                                                                  \
   case N:                                                                            \
-    each_line([&](auto... line) MC_LAMBDA { halve_line<N, kFirst>(line..., far); }); \
+    if (kFirst || N > 1) {                                                           \
+      MC_EACH(i, count)                                                              \
+      halve_line<N, kFirst>(cut + 2 * N * i, polynomials, size, parent, child, far); \
+    }                                                                                \
     break
     switch (length) {
       MC_LINES(1);
@@ -67,7 +68,11 @@ MC_FN const int* halve(const int* cut, int polynomials, int size, const double* 
       MC_LINES(6);
       MC_LINES(7);
       default:
-        each_line([&](auto... line) MC_LAMBDA { halve_long_line<kFirst>(length, line..., far); });
+        MC_EACH(i, count) {
+          for (int at = 0; at < polynomials * size; at += size) {
+            halve_long_line<kFirst>(length, cut + 2 * length * i, parent + at, child + at, far);
+          }
+        }
     }
 #undef MC_LINES
     cut += 2 * length * count;
@@ -76,22 +81,26 @@ MC_FN const int* halve(const int* cut, int polynomials, int size, const double* 
   return cut;
 }
 
-// The children from `first` on. Bit i of a child's number says which half it takes at cut i.
-template <class V, class Team>
-MC_COLD void subdivide(PointwisePlan plan, const double* parent, int first, V* children,
-                       Team team) {
+// All the cuts. Bit i of a child's `number` says which half it takes at cut i. For a specialised
+// type, source.py writes an overload that keeps each polynomial in registers through them all.
+template <class V, class Number, class Team>
+MC_FN void halve_all(const int* cut, int cuts, int polynomials, int size, const double* parent,
+                     V* child, Number number, Team team) {
+  cut = halve<true>(cut, polynomials, size, parent, child, (number & 1) != 0, team);
+  for (int i = 1; i < cuts; ++i) {
+    cut = halve<false>(cut, polynomials, size, parent, child, (number & (1 << i)) != 0, team);
+  }
+}
+
+// The children from `first` on.
+template <class Tables, class V, class Team>
+MC_COLD void subdivide(Tables plan, const double* parent, int first, V* children, Team team) {
   const V lanes = from_lanes<V>([](int lane) MC_LAMBDA { return from_bits<double>(Index(lane)); });
   const auto number = bits_of(lanes) + first;
-  const int *cut = plan.jacobian_cuts(), cuts = plan.dimension();
-  int polynomials = 1, size = plan.jacobian_size();
-  for (int part = 0; part < 2; ++part) {
-    cut = halve<true>(cut, polynomials, size, parent, children, (number & 1) != 0, team);
-    for (int i = 1; i < cuts; ++i) {
-      cut = halve<false>(cut, polynomials, size, parent, children, (number & (1 << i)) != 0, team);
-    }
-    parent += size, children += size;
-    cut = plan.square_cuts(), polynomials = plan.forms(), size = plan.square_size();
-  }
+  const int cuts = plan.dimension(), size = plan.jacobian_size();
+  halve_all(plan.jacobian_cuts(), cuts, 1, size, parent, children, number, team);
+  halve_all(plan.square_cuts(), cuts, plan.forms(), plan.square_size(), parent + size,
+            children + size, number, team);
 }
 
 // A bound below this is not yet close enough to a value that the element takes.
@@ -105,9 +114,9 @@ constexpr int kEntryHeader = 2;
 
 // From the patch of the whole element, in one lane of `patch`, to the final bound. `children` holds
 // a patch, and `stack` an entry for each child at each level.
-template <class Enclose, class V, class Team>
-MC_FN double search(PointwisePlan plan, Enclose enclose, const V* patch, int lane,
-                    Enclosure<double> whole, V* children, double* stack, Team team) {
+template <class Tables, class Enclose, class V, class Team>
+MC_FN double search(Tables plan, Enclose enclose, const V* patch, int lane, Enclosure<double> whole,
+                    V* children, double* stack, Team team) {
   const int size = plan.patch_size(), count = 1 << plan.dimension();
   double *top = stack, best = whole.value, bound = infinity();
   const auto push = [&](const V* from, int lane, double low, double depth) MC_LAMBDA {

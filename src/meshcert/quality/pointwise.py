@@ -34,7 +34,7 @@ ROUND_DOWN = 1 - 512 * UNIT
 LEAST_SQUARE = 1e-100
 # How far a corner's plane moves to the middle of the patch, for each unit by which the corner's
 # value is above the least. These change how often ige subdivides, and never whether it is true.
-PULL_RATE, LARGEST_PULL = 30.0, 0.6
+PULL_RATE, LARGEST_PULL = 100.0, 0.6
 _COEFFICIENTS_AT_ONCE = 1 << 18
 
 # From the coefficients of J and of the squares, (patches, 1 or forms, members, n), to two

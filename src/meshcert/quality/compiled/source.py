@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import fields
 from functools import cache
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from meshcert.elements import ElementType, element_type
+from meshcert.elements.bernstein import Basis
 from meshcert.proof.packing import struct_source
 from meshcert.proof.rounding import SLACK
 from meshcert.proof.sources import is_unrolled, kernel_file, shared_source
@@ -18,6 +19,7 @@ from meshcert.quality.compiled.pointwise import PointwisePlan, pointwise_plan
 from meshcert.quality.compiled.simple import SimplePlan, simple_work_size
 from meshcert.quality.compiled.sums import Sums
 from meshcert.quality.ideals import IDEALS
+from meshcert.quality.polynomials import cuts
 
 # Planar or solid types whose tables for icn and ige are constants. The proof unrolls them too.
 SPECIALISED_TYPES = ("tri3", "tri6", "quad4", "tet4", "tet10", "hex8")
@@ -135,8 +137,7 @@ def _type_struct(name: str) -> str:
     """The `Type` that `measure_specialised` takes."""
     element, own = element_type(name), struct_name(name)
     tables = [
-        _constant_struct(own + measure.title(), pointwise_plan(element, element.dimension, measure))
-        for measure in ("icn", "ige")
+        _constant_struct(own + measure.title(), element, measure) for measure in ("icn", "ige")
     ]
     return f"""{unrolled_struct(name)}{"".join(tables)}
 struct {own}Measures {{
@@ -149,14 +150,20 @@ struct {own}Measures {{
 """
 
 
-def _constant_struct(name: str, tables: PointwisePlan) -> str:
+def _constant_struct(name: str, element: ElementType, measure: str) -> str:
     """A struct with the accessors of `PointwisePlan`, whose results are constants."""
+    tables = pointwise_plan(element, element.dimension, measure)
+    patch = pointwise.patch_bases(element, measure)
+    bases = {"jacobian_cuts": patch.jacobian, "square_cuts": patch.square}
     before: list[str] = []
     members = []
     for field in fields(tables):
         value, own = getattr(tables, field.name), name + field.name.title().replace("_", "")
-        if field.type is Sums:
-            before += _straight_rows(own, value)
+        if field.type is Sums or field.name in bases:
+            is_sums = field.type is Sums
+            before += (
+                _straight_rows(own, value) if is_sums else _straight_cuts(own, bases[field.name])
+            )
             members.append(f"MC_FN {own} {field.name}() const {{ return {{}}; }}")
         elif field.type in (int, float):
             members.append(
@@ -182,3 +189,21 @@ def _straight_rows(name: str, table: Sums) -> Iterator[str]:
         calls = "".join(f"term(sum, {a}, {b}, {weight.hex()}); " for (a, b), weight in terms)
         yield f"  {{ Sum sum = zero; {calls}finish({row}, sum); }}"
     yield "}"
+
+
+def _straight_cuts(name: str, of: Basis) -> Iterator[str]:
+    yield f"struct {name} {{}};"
+    yield "template <class V, class Number, class Team>"
+    yield f"MC_FN void halve_all({name}, int, int polynomials, int size, const double* parent,"
+    yield "                     V* child, Number number, Team) {"
+    yield "  for (; polynomials--; parent += size, child += size) {"
+    yield f"    V own[{len(of)}];"
+    for at, cut in enumerate(cuts(of)):
+        for line in chain.from_iterable(cut.lines):
+            pairs = ", ".join(f"{member}, {cut.mirror[member]}" for member in line)
+            yield (
+                f"    halve_line<{len(line)}, {int(at == 0)}>(Constants<int, {2 * len(line)}>"
+                f"{{{{{pairs}}}}}, 1, 0, parent, own, (number & {1 << at}) != 0);"
+            )
+    yield from (f"    child[{i}] = own[{i}];" for i in range(len(of)))
+    yield "  }\n}"
