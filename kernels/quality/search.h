@@ -6,24 +6,21 @@
 // `line` is [N][2]: each member along the edge that is cut, and the member that mirrors it. The
 // first cut reads a parent. The others work in place, where a line mirrors into itself.
 template <int N, bool kFirst, class Line, class V, class Mask>
-MC_FN void halve_line(Line line, int polynomials, int size, const double* parent, V* child,
-                      Mask far) {
-  int member[N], mirror[N];
-  MC_UNROLL for (int i = 0; i < N; ++i) member[i] = line[2 * i], mirror[i] = line[2 * i + 1];
-  for (; polynomials--; parent += size, child += size) {
-    V near[N], x[N];
-    MC_UNROLL for (int i = 0; i < N; ++i) {
-      near[i] = kFirst ? filled<V>(parent[member[i]]) : child[member[i]];
-    }
-    MC_UNROLL for (int i = 0; i < N; ++i) {
-      const V mirrored = kFirst ? filled<V>(parent[mirror[i]]) : near[N - 1 - i];
-      x[i] = far ? mirrored : near[i];
-    }
-    MC_UNROLL for (int step = 1; step < N; ++step) {
-      MC_UNROLL for (int i = N - 1; i >= step; --i) x[i] += x[i - 1];
-    }
-    MC_UNROLL for (int i = 0; i < N; ++i) child[member[i]] = x[i] * (1.0 / (1 << i));
+MC_FN void halve_line(Line line, const double* parent, V* child, Mask far) {
+  int member[N];
+  V near[N], x[N];
+  MC_UNROLL for (int i = 0; i < N; ++i) {
+    member[i] = line[2 * i];
+    near[i] = kFirst ? filled<V>(parent[member[i]]) : child[member[i]];
   }
+  MC_UNROLL for (int i = 0; i < N; ++i) {
+    const V mirrored = kFirst ? filled<V>(parent[line[2 * i + 1]]) : near[N - 1 - i];
+    x[i] = far ? mirrored : near[i];
+  }
+  MC_UNROLL for (int step = 1; step < N; ++step) {
+    MC_UNROLL for (int i = N - 1; i >= step; --i) x[i] += x[i - 1];
+  }
+  MC_UNROLL for (int i = 0; i < N; ++i) child[member[i]] = x[i] * (1.0 / (1 << i));
 }
 
 template <bool kFirst, class V, class Mask>
@@ -45,19 +42,14 @@ MC_FN void halve_long_line(int length, const int* line, const double* parent, V*
   }
 }
 
-// A cut is groups of lines, each [length, count, lines...], and then a zero. It is made in
-// `polynomials` of `size` coefficients each. Returns the next cut.
+// A cut is groups of lines, each [length, count, lines...], and then a zero. Returns the next cut.
 template <bool kFirst, class V, class Mask, class Team>
-MC_FN const int* halve(const int* cut, int polynomials, int size, const double* parent, V* child,
-                       Mask far, Team team) {
+MC_FN const int* halve(const int* cut, const double* parent, V* child, Mask far, Team team) {
   while (const int length = *cut++) {
     const int count = *cut++;
-#define MC_LINES(N)                                                                  \
-  case N:                                                                            \
-    if (kFirst || N > 1) {                                                           \
-      MC_EACH(i, count)                                                              \
-      halve_line<N, kFirst>(cut + 2 * N * i, polynomials, size, parent, child, far); \
-    }                                                                                \
+#define MC_LINES(N)                                                               \
+  case N:                                                                         \
+    MC_EACH(i, count) halve_line<N, kFirst>(cut + 2 * N * i, parent, child, far); \
     break
     switch (length) {
       MC_LINES(1);
@@ -68,11 +60,7 @@ MC_FN const int* halve(const int* cut, int polynomials, int size, const double* 
       MC_LINES(6);
       MC_LINES(7);
       default:
-        MC_EACH(i, count) {
-          for (int at = 0; at < polynomials * size; at += size) {
-            halve_long_line<kFirst>(length, cut + 2 * length * i, parent + at, child + at, far);
-          }
-        }
+        MC_EACH(i, count) halve_long_line<kFirst>(length, cut + 2 * length * i, parent, child, far);
     }
 #undef MC_LINES
     cut += 2 * length * count;
@@ -86,9 +74,11 @@ MC_FN const int* halve(const int* cut, int polynomials, int size, const double* 
 template <class V, class Number, class Team>
 MC_FN void halve_all(const int* cut, int cuts, int polynomials, int size, const double* parent,
                      V* child, Number number, Team team) {
-  cut = halve<true>(cut, polynomials, size, parent, child, (number & 1) != 0, team);
-  for (int i = 1; i < cuts; ++i) {
-    cut = halve<false>(cut, polynomials, size, parent, child, (number & (1 << i)) != 0, team);
+  // One polynomial at a time, which then stays in the cache.
+  for (; polynomials--; parent += size, child += size) {
+    const int* own = halve<true>(cut, parent, child, (number & 1) != 0, team);
+    for (int i = 1; i < cuts; ++i)
+      own = halve<false>(own, parent, child, (number & (1 << i)) != 0, team);
   }
 }
 

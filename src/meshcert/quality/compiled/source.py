@@ -203,7 +203,7 @@ def _straight_cuts(name: str, of: Basis) -> Iterator[str]:
             pairs = ", ".join(f"{member}, {cut.mirror[member]}" for member in line)
             yield (
                 f"    halve_line<{len(line)}, {int(at == 0)}>(Constants<int, {2 * len(line)}>"
-                f"{{{{{pairs}}}}}, 1, 0, parent, own, (number & {1 << at}) != 0);"
+                f"{{{{{pairs}}}}}, parent, own, (number & {1 << at}) != 0);"
             )
     yield from (f"    child[{i}] = own[{i}];" for i in range(len(of)))
     yield "  }\n}"
