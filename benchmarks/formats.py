@@ -14,13 +14,14 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import meshcert
 from grids import load_into_gmsh, shaken_grid, start_gmsh
-from timing import best_seconds, print_header, print_row
+from timing import best_of_each, print_header, print_row
 
 # Name to the suffix, the element type, who writes the file, and with which of Gmsh's options.
 FORMATS = {
@@ -154,16 +155,16 @@ def reading(gmsh, options):
 
 
 def whole_process(path, count, repeats):
-    def seconds(arguments, statuses):
-        def run():
-            done = subprocess.run([sys.executable, *arguments, str(path)], capture_output=True)
-            if done.returncode not in statuses or not done.stdout:
-                sys.exit(done.stderr.decode())
+    def run(arguments, statuses):
+        done = subprocess.run([sys.executable, *arguments, str(path)], capture_output=True)
+        if done.returncode not in statuses or not done.stdout:
+            sys.exit(done.stderr.decode())
 
-        return best_seconds(run, repeats)
-
-    ours = seconds(["-m", "meshcert", "check"], (0, 1))
-    theirs = seconds(["-c", GMSH_CHECK], (0,))
+    both = [
+        partial(run, ["-m", "meshcert", "check"], (0, 1)),
+        partial(run, ["-c", GMSH_CHECK], (0,)),
+    ]
+    ours, theirs = best_of_each(both, repeats)
     print_row(f"{count:,}", f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}×")
 
 
@@ -187,7 +188,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         path, mesh = Path(folder, "grid.msh"), grid("tet10", options.whole)
         meshcert.write(path, mesh)
-        whole_process(path, len(mesh.blocks[0]), repeats=2)
+        whole_process(path, len(mesh.blocks[0]), repeats=5)
     whole_process(SMALL, meshcert.check(SMALL).summary.elements, repeats=5)
 
 

@@ -153,6 +153,9 @@ extern "C" __global__ void __launch_bounds__(kBlockThreads) refine(MC_ARGUMENTS)
     if (!pass.gather<kNodes>(row, node, team)) return;
     const Range<double> range = expand_unrolled<MC_TYPE>(pass.plan, node, coefficient);
     if (pass.finish(row, range, team)) return;
+    if constexpr (kCoefficients == 6) {
+      if (pass.finish(row, solve_triangle(pass.plan, coefficient, range), team)) return;
+    }
     // A search indexes them, which registers do not allow.
     MC_UNROLL for (int i = 0; i < kCoefficients; ++i) kept[i] = coefficient[i];
     search_briefly(pass, row, kept, range, kept + kCoefficients, team);

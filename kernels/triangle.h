@@ -1,6 +1,10 @@
 // Both extremes of a quadratic polynomial on a triangle, as J of a tri6 is, with no search.
 // docs/method.md derives it.
 
+MC_FN bool is_quadratic_triangle(const Plan& plan) {
+  return plan.vertices() == 3 && plan.coefficients() == 6;
+}
+
 // A narrower range. Its `corner_low` and `corner_high` are values of J, but need not be at corners.
 template <class V>
 MC_FN Range<V> solve_triangle(const Plan& plan, const V* coefficient, Range<V> range) {

@@ -22,7 +22,8 @@ MC_INLINE void prefetch(const void* base, unsigned long long bytes) {
 // How many elements ahead of their use the points are fetched.
 constexpr int kAhead = 32;
 
-// Whether N cells name only points before the last, since a load reads one number past its point.
+// Whether N cells name only points before the last, since a load reads one number past its
+// point. Points that lie backwards in memory never count.
 template <int N, class Cell>
 MC_INLINE bool are_inner(Points points, Cell cell, int nodes, bool adjacent) {
   typedef unsigned long long Indices __attribute__((vector_size(8 * kLanes)));
@@ -32,6 +33,7 @@ MC_INLINE bool are_inner(Points points, Cell cell, int nodes, bool adjacent) {
     memcpy(&indices, first, sizeof indices);
     outside |= indices | (points.count - 2 - indices);
   };
+  if (points.stride <= 0) return false;
   if (adjacent) {
     MC_EACH_OF(i, N / kLanes * nodes) test(cell(0) + i * kLanes);
     return !lanes_where(Bits(outside) < 0);

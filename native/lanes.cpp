@@ -66,13 +66,13 @@ struct Unrolled {
   // Below this size, rounding the nodes costs what single precision saves.
   static constexpr bool kMayBeSingle = Type::kCoefficients >= 6;
   static constexpr bool kMayBeStraight = Type::kNodes > Type::kVertices;
+  static constexpr bool kMayBeTriangle = Type::kCoefficients == 6;
   Lanes node[C * Type::kNodes], coefficient[Type::kCoefficients];
   Singles single_node[C * Type::kNodes];
 
   MC_FN Unrolled(const Plan&, double*) {}
   MC_FN int nodes(const Plan&) const { return Type::kNodes; }
   MC_FN int vertices(const Plan&) const { return Type::kVertices; }
-  MC_FN bool is_quadratic_triangle(const Plan&) const { return C == 2 && Type::kNodes == 6; }
   MC_FN Range<Lanes> in_doubles(const Plan& plan) {
     return expand_unrolled<Type>(plan, node, coefficient);
   }
@@ -105,7 +105,7 @@ MC_COLD Range<Lanes> expand_any_straight(const Plan& plan, const Lanes* node) {
 template <int kCoordinates, int P>
 struct Tabled {
   static constexpr int C = kCoordinates;
-  static constexpr bool kMayBeSingle = true, kMayBeStraight = true;
+  static constexpr bool kMayBeSingle = true, kMayBeStraight = true, kMayBeTriangle = P == 0;
   Lanes *coefficient, *node;
   Singles* single_node;
 
@@ -115,9 +115,6 @@ struct Tabled {
         single_node((Singles*)node) {}
   MC_FN int nodes(const Plan& plan) const { return plan.nodes(); }
   MC_FN int vertices(const Plan& plan) const { return plan.vertices(); }
-  MC_FN bool is_quadratic_triangle(const Plan& plan) const {
-    return plan.vertices() == 3 && plan.coefficients() == 6;
-  }
   MC_FN Range<Lanes> in_doubles(const Plan& plan) {
     return expand<C, P>(plan, Work<C, Lanes>(plan, coefficient), Solo());
   }
@@ -194,6 +191,7 @@ MC_COLD void double_pass(const Plan& plan, const Job& given, Rows& rows, double*
                          LaneSearch& search, Then then) {
   const Job job = given;
   const bool straight = Group::kMayBeStraight && plan.offsets() && job.tolerance > 0;
+  const bool solvable = Group::kMayBeTriangle && is_quadratic_triangle(plan) && job.tolerance > 0;
   sift<kLanes>(
       job, rows, then == Then::kKeep ? 4 : 8, [&](const int* row, unsigned lanes) MC_ALWAYS {
         Group group(plan, memory);
@@ -203,7 +201,6 @@ MC_COLD void double_pass(const Plan& plan, const Job& given, Rows& rows, double*
           if (curved != lanes) return curved;
         }
         const Range<Lanes> range = group.in_doubles(plan);
-        const bool solvable = job.tolerance > 0 && group.is_quadratic_triangle(plan);
         unsigned open = store_finished(
             job, row, lanes,
             widen(solvable ? solve_triangle(plan, group.coefficient, range) : range));

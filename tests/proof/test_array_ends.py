@@ -50,5 +50,6 @@ def test_arrays_may_touch_memory_that_cannot_be_read(lanes, name, bounds):
         points = mesh.points[: count * element.node_count]
         for at_end in (False, True):
             found = results(fenced(points, at_end), fenced(cells[:count], at_end))
-            for own, expected in zip(found, whole, strict=True):
+            backwards = results(fenced(points[::-1], at_end)[::-1], cells[:count])
+            for own, expected in zip(found + backwards, 2 * whole, strict=True):
                 assert np.array_equal(own, expected[:count], equal_nan=True)

@@ -1,6 +1,7 @@
 """The passes that come before the full proof: single precision, and straight elements."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -96,9 +97,11 @@ def test_a_coordinate_that_is_not_finite_is_never_passed(lanes, name, bounds, ba
 @pytest.mark.parametrize("bounds", [False, True])
 @pytest.mark.parametrize("row", [0, 9, 1030, 1099])
 def test_a_missing_point_is_found_in_any_lane(lanes, name, bounds, row):
-    points = straight(name)
-    for index in (-1, len(points), 2**32, -(2**63)):
-        cells = np.tile(np.arange(len(points)), (1100, 1))
+    nodes = straight(name)
+    # Cells that name the last point are gathered in another way.
+    for points, index in product((nodes, np.r_[nodes, nodes]), (-1, None, 2**32, -(2**63))):
+        cells = np.tile(np.arange(len(nodes)), (1100, 1))
+        index = index or len(points)
         cells[row, -1] = index
         with pytest.raises(MeshError, match="missing"):
             certify(lanes, Batch(element_type(name), points, cells, bounds, 1e-3))

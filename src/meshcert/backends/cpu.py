@@ -163,15 +163,26 @@ def share(
         while done:
             finished(done.popleft())
 
-    if (helpers := min(threads, len(items)) - 1) > 0:
-        from concurrent.futures import ThreadPoolExecutor
+    def help_out() -> None:
+        try:
+            drain(lambda: None)
+        except BaseException as error:
+            errors.append(error)
 
-        with ThreadPoolExecutor(helpers) as pool:
-            running = [pool.submit(drain, lambda: None) for _ in range(helpers)]
-            drain(report)
-        for helper in running:
-            helper.result()
-    else:
+    # Bare threads, since importing a pool takes longer than checking 100,000 elements.
+    errors: list[BaseException] = []
+    helpers = []
+    try:
+        for _ in range(min(threads, len(items)) - 1):
+            helper = threading.Thread(target=help_out)
+            helper.start()
+            helpers.append(helper)
         drain(report)
+    finally:
+        waiting.clear()
+        for helper in helpers:
+            helper.join()
+    if errors:
+        raise errors[0]
     report()
     return [results[item] for item in items]

@@ -4,7 +4,6 @@ import argparse
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -132,7 +131,9 @@ def _rereadable(name: str) -> Iterator[str]:
     if os.path.isfile(name) or os.path.isdir(name) or not os.path.exists(name):
         yield name
         return
-    with tempfile.TemporaryDirectory() as folder:
+    from tempfile import TemporaryDirectory
+
+    with TemporaryDirectory() as folder:
         path = os.path.join(folder, os.path.basename(name))
         with open(name, "rb") as pipe, open(path, "wb") as copy:
             shutil.copyfileobj(pipe, copy)

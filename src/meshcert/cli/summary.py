@@ -238,7 +238,8 @@ def _histogram(report: Report) -> list[str]:
     values = np.concatenate(ratios)[valid]
     if not len(values):
         return []
-    counts = np.bincount(np.searchsorted(_RATIO_EDGES, values, side="right"), minlength=10).tolist()
+    below = [np.count_nonzero(values < edge) for edge in _RATIO_EDGES]
+    counts = np.diff([0, *below, len(values)]).tolist()
     mark = "█" if can_show("█", sys.stdout) else "#"
     rows = [
         [f"{i / 10:.1f} - {(i + 1) / 10:.1f}", f"{n:,}", mark * -(-n * _BAR // max(counts))]
