@@ -119,14 +119,13 @@ struct Ige {
     return low;
   }
 
-  // Otherwise the planes do. With the multinomials folded in, the blend is a plain convolution. A
-  // row's quotient is taken once its sum is whole, so that the divisions overlap the products.
+  // Otherwise the planes do. With the multinomials folded in, the blend is a plain convolution.
   template <class V, class Team>
   static MC_FN V least_quotient(PointwisePlan plan, const V* patch, const V (*slope)[K], V* sum,
                                 Team team) {
     const int size = plan.jacobian_size(), stride = plan.square_size(),
               corners = plan.corner_count();
-    const int *rows = plan.blend_rows(), *whole = plan.blend_whole();
+    const int* rows = plan.blend_rows();
     const double *fold = plan.blend_fold(), *unfold = plan.blend_unfold();
     MC_EACH(row, size) sum[row] = V{};
     team.sync();
@@ -134,7 +133,7 @@ struct Ige {
     MC_UNROLL for (int v = 0; v < Shape::kCorners; ++v) {
       MC_UNROLL for (int e = 0; e < K; ++e) planes[v][e] = v < corners ? slope[v][e] : V{};
     }
-    for (int first = 0, row = team.rank(); first < stride; first += Team::kSize) {
+    for (int first = 0; first < stride; first += Team::kSize) {
       const int a = lesser(first + team.rank(), stride - 1);
       V square[K];
       MC_UNROLL for (int e = 0; e < K; ++e) square[e] = fold[a] * patch[size + e * stride + a];
@@ -148,11 +147,8 @@ struct Ige {
         }
         team.sync();
       }
-      for (const int end = whole[lesser(first + Team::kSize, stride)]; row < end;
-           row += Team::kSize) {
-        low = lesser(low, quotient<D>(patch[row], unfold[row] * sum[row]));
-      }
     }
+    MC_EACH(row, size) low = lesser(low, quotient<D>(patch[row], unfold[row] * sum[row]));
     return least_of(low, team);
   }
 

@@ -53,11 +53,10 @@ class PointwisePlan:
     corners: Sums
     inner: Ints
     # For each member of J, the members of a square and the corners whose product adds to it.
-    # The same again: [members of a square][corners] of the members of J; how many of those are
-    # whole before each member of a square, and after the last; and the multinomials on both sides.
+    # The same again: [members of a square][corners] of the members of J, and the multinomials on
+    # both sides.
     blend: Sums
     blend_rows: Ints
-    blend_whole: Ints
     blend_fold: Floats
     blend_unfold: Floats
     jacobian_cuts: Ints
@@ -95,8 +94,6 @@ def pointwise_plan(element: ElementType, coordinates: int, measure: str) -> Poin
     vectors_at = elevations_at + sum(phase.count for phase in phases)
     vectors = np.concatenate([one.matrix.reshape(-1, element.node_count) for one in every])
     corners = np.stack([bases.corners(bases.jacobian), bases.corners(bases.square)])
-    blend = _product(bases.square, bases.blend)
-    targets = product_index(bases.square, bases.blend)
     return PointwisePlan(
         dimension=element.dimension,
         forms=len(by_form),
@@ -119,9 +116,8 @@ def pointwise_plan(element: ElementType, coordinates: int, measure: str) -> Poin
         corner_count=corners.shape[1],
         corners=Sums.of(_listed(corners.shape[1], np.arange(corners.shape[1]), *corners)),
         inner=np.setdiff1d(np.arange(len(bases.jacobian)), corners[0]),
-        blend=Sums.of(blend),
-        blend_rows=targets,
-        blend_whole=np.minimum.accumulate(np.r_[targets.min(axis=1), blend.count][::-1])[::-1],
+        blend=Sums.of(_product(bases.square, bases.blend)),
+        blend_rows=product_index(bases.square, bases.blend),
         blend_fold=multinomials(bases.square),
         blend_unfold=1 / multinomials(bases.jacobian),
         jacobian_cuts=_cut_table(bases.jacobian),
