@@ -21,7 +21,7 @@ from support.hosted.cupy_over_mock import install
 TYPES = {"hex27": 3, "quad9": 3, "hex8": 3, "hex216": 3}
 # Faults that a sanitizer must find, to show that it is looking.
 FAULTS = {
-    "overrun": ("MC_EACH(i, last / 2 + 1) {", "MC_EACH(i, 99 * last) {"),
+    "overrun": ("MC_EACH(row, plan.gradients())", "MC_EACH(row, 99 * plan.gradients())"),
     "race": ("{ __syncwarp(); }", "{}"),
 }
 
