@@ -2,7 +2,7 @@
 
 Some lie at the edge of single precision, or of the test for straight elements. Each is checked on
 every back end and instruction set that works here, with and without bounds. Exits 1 on any fault.
-Those marked `measures` also have their bounds on icn and ige held to exact values.
+Those marked `measures` or `graded` also have their bounds on icn and ige held to exact values.
 """
 
 import argparse
@@ -25,6 +25,7 @@ from support.exact_measures import exactly, worst_points
 from support.soundness import (
     at_the_edge_of_single,
     audit,
+    graded,
     in_small_batches,
     nearly_invalid,
     nearly_straight,
@@ -52,6 +53,7 @@ EDGE_COUNTS = {
     400: "tet20 single, hex20 single, hex27 single, prism18 single",
     300: "tet20 straight, hex20 straight, hex27 straight, prism15 straight, prism18 straight",
     200: "tri6 measures, quad9 measures, tet10 measures, hex8 measures, prism6 measures",
+    100: "tri6 graded, quad9 graded, tet10 graded, hex20 graded, prism18 graded",
 }
 MAKERS = {
     "": nearly_invalid,
@@ -59,6 +61,7 @@ MAKERS = {
     "single": at_the_edge_of_single,
     "straight": nearly_straight,
     "measures": nearly_invalid,
+    "graded": graded,
 }
 _AT_ONCE = 1000
 
@@ -85,7 +88,7 @@ def run(label, number, seed):
     if kind in ("single", "straight"):
         blocks += [in_small_batches(backend, name, nodes) for backend in lanes]
     faults = list(audit(name, nodes, blocks))
-    if kind == "measures":
+    if kind in ("measures", "graded"):
         faults += false_measures(name, nodes, [*lanes, *others])
     for fault in faults:
         print(label, seed, *fault, file=sys.stderr)

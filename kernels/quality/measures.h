@@ -148,10 +148,12 @@ struct SearchMemory {
   double* stack;
 };
 
-// Stores the bound. Without kSearch, the elements that need a search are left.
+// Stores the bound. Without kSearch, the elements that need a search are left. `spare` is as long
+// as a square.
 template <bool kSearch, class Tables, class Enclose, int C, class V, class Team>
-MC_FN void bound_patch(int measure, Tables plan, Enclose own, const Group<C, V, Team>& group,
-                       const V* patch, SearchMemory<V> memory) {
+MC_FN void bound_patch(int measure, QualityPlan all, Tables plan, Enclose own,
+                       const Group<C, V, Team>& group, const V* patch, V* spare,
+                       SearchMemory<V> memory) {
   const Team team = group.team;
   const Enclosure<V> whole = own(patch);
   const V open = whole.low < cutoff(whole.value) ? group.valid : V{};
@@ -159,11 +161,14 @@ MC_FN void bound_patch(int measure, Tables plan, Enclose own, const Group<C, V, 
   if constexpr (!kSearch) {
     group.leave(measure, open);
   } else if (any_lane(open)) {
+    const auto tighten = [&](const V* any) MC_LAMBDA {
+      return measure == kIge ? graded_bound(all.ige(), any, spare, team) : V{};
+    };
     for (int lane = 0; lane < group.used(); ++lane) {
       if (!(lane_of(open, lane) > 0)) continue;
       const Enclosure<double> start = {lane_of(whole.low, lane), lane_of(whole.value, lane)};
       ((double*)&bound)[lane] =
-          search(plan, own, patch, lane, start, memory.children, memory.stack, team);
+          search(plan, own, tighten, patch, lane, start, memory.children, memory.stack, team);
     }
   }
   group.store(measure, bound * kRoundDown);
@@ -198,7 +203,7 @@ MC_FN void measure_specialised(QualityPlan plan, const Request& request, Index f
         return kind.enclose(tables, any, (V*)nullptr, Solo());
       }
     };
-    bound_patch<kSearch>(measure, tables, enclose_patch, group, patch, memory);
+    bound_patch<kSearch>(measure, plan, tables, enclose_patch, group, patch, work, memory);
   };
   typedef typename Type::Shape Shape;
   if (wanted & kIcn) pointwise(Icn<Shape>(), kIcn, typename Type::IcnTables());
@@ -248,6 +253,6 @@ MC_FN void measure_any(QualityPlan plan, const Request& request, Index first, in
     const auto enclose_patch = [&](const V* any) MC_LAMBDA {
       return enclose_any<C>(own, plan.shape(), measure, any, more, team);
     };
-    bound_patch<true>(measure, own, enclose_patch, group, patch, memory);
+    bound_patch<true>(measure, plan, own, enclose_patch, group, patch, more, memory);
   }
 }

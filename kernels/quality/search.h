@@ -103,10 +103,11 @@ MC_FN V cutoff(V value) {
 constexpr int kEntryHeader = 2;
 
 // From the patch of the whole element, in one lane of `patch`, to the final bound. `children` holds
-// a patch, and `stack` an entry for each child at each level.
-template <class Tables, class Enclose, class V, class Team>
-MC_FN double search(Tables plan, Enclose enclose, const V* patch, int lane, Enclosure<double> whole,
-                    V* children, double* stack, Team team) {
+// a patch, and `stack` an entry for each child at each level. `tighten` gives a second, dearer
+// bound.
+template <class Tables, class Enclose, class Tighten, class V, class Team>
+MC_FN double search(Tables plan, Enclose enclose, Tighten tighten, const V* patch, int lane,
+                    Enclosure<double> whole, V* children, double* stack, Team team) {
   const int size = plan.patch_size(), count = 1 << plan.dimension();
   double *top = stack, best = whole.value, bound = infinity();
   const auto push = [&](const V* from, int lane, double low, double depth) MC_LAMBDA {
@@ -130,9 +131,12 @@ MC_FN double search(Tables plan, Enclose enclose, const V* patch, int lane, Encl
     if (team.rank() == 0) entry[0] = infinity();
     for (int first = 0; first < count; first += kWidth<V>) {
       subdivide(plan, entry + kEntryHeader, first, children, team);
-      const Enclosure<V> found = enclose(children);
+      Enclosure<V> found = enclose(children);
       const int used = lesser(kWidth<V>, count);
       for (int k = 0; k < used; ++k) best = lesser(best, lane_of(found.value, k));
+      if (depth + 1 >= kGradedDepth && any_lane(found.low < cutoff(best) ? filled<V>(1) : V{})) {
+        found.low = greater(found.low, tighten(children));
+      }
       for (int k = 0; k < used; ++k) {
         const double own = greater(lane_of(found.low, k), low);
         if (own < cutoff(best)) {

@@ -13,7 +13,7 @@ from meshcert.quality.compiled.pointwise import pointwise_plan
 from meshcert.quality.polynomials import cuts
 from support.exact_measures import exactly, worst_points
 from support.measured import measured, shaken
-from support.soundness import nearly_invalid
+from support.soundness import graded, nearly_invalid
 from support.verdicts import checked, rotation, seeded
 
 # With their coordinates.
@@ -106,3 +106,25 @@ def test_bounds_are_within_the_gap(measure, name):
     assert np.median(least) > 0.05
     assert gap.min() >= 0
     assert (gap <= np.minimum(0.02, 0.1 * least) + 1e-4).all()
+
+
+def sectors(name, number):
+    """Cells of a polar grid, ever nearer to its axis."""
+    nodes = np.repeat(element_type(name).reference_nodes[None], number, axis=0)
+    radius = nodes[..., 0] + np.geomspace(0.1, 1e-4, number)[:, None]
+    nodes[..., :2] = radius[..., None] * np.exp(0.5j * nodes[..., 1:2]).view(float)
+    return nodes
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        *((name, graded) for name in ("tri6", "quad9", "tet10", "hex20", "prism18")),
+        *((name, sectors) for name in ("quad4", "hex8")),
+    ],
+)
+def test_ige_is_true_and_within_the_gap_on_strongly_graded_elements(measure, name, make):
+    nodes = make(name, 4)
+    for one, bound in zip(nodes, measure(name, nodes, "ige"), strict=True):
+        least = exactly(name, one, worst_points(name, one)[0])[1]
+        assert 0 <= least - Decimal(bound) <= Decimal("0.0201")

@@ -1,12 +1,12 @@
 """Nearly invalid elements, and an exact proof or refutation of all that a report says of them.
 
-The proof shares nothing with meshcert's search: it maps every cell onto a cube, and reduces a patch
+The proof shares no code with meshcert's search: it maps every cell onto a cube, and reduces a patch
 to a face only where the polynomial is monotone.
 """
 
 import heapq
 from fractions import Fraction
-from itertools import count
+from itertools import count, product
 from math import comb, factorial, prod
 from types import SimpleNamespace
 
@@ -125,14 +125,34 @@ def nearly_straight(name, number, seed=0):
     return np.where(share < 1, unbent + share * (edge - unbent), edge)
 
 
-def on_the_cube(jacobian):
+def graded(name, number, seed=0):
+    """Elements of order 2 or more whose length along the last axis grows up to 10,000 times."""
+    random, start = seeded("graded", name, seed), straight(name)
+    least = 10 ** random.uniform(-4, -1, (number, 1))
+    nodes = np.repeat(start[None], number, axis=0)
+    nodes[..., -1] = start[:, -1] * (least + (1 - least) * start[:, -1])
+    nodes[..., -1] += random.uniform(-0.3, 0.3, (number, 1)) * start[:, 0] ** 2
+    size = start.shape[1]
+    return nodes @ (np.eye(size) + random.uniform(-0.2, 0.2, (number, size, size)))
+
+
+def _joined(monomials):
+    """Under x = a (1 - s), y = (1 - a) (1 - s), z = b s, which keeps two opposite edges apart."""
+    a = np.zeros([np.argwhere(monomials).sum(axis=1).max(initial=0) + 1] * 3, dtype=object)
+    for i, j, k in np.argwhere(monomials).tolist():
+        for p, q in product(range(j + 1), range(i + j + 1)):
+            a[i + p, k, k + q] += (-1) ** (p + q) * comb(j, p) * comb(i + j, q) * monomials[i, j, k]
+    return a
+
+
+def on_the_cube(jacobian, joined=False):
     """Tensor Bernstein coefficients of J, in integers, and their unit.
 
     A triangle is the image of a square under x = a (1 - y); a tetrahedron, that of a cube under
     x = a (1 - b) (1 - z), y = b (1 - z).
     """
-    a = jacobian.monomials
-    for axes in jacobian.element.simplices:
+    a = _joined(jacobian.monomials) if joined else jacobian.monomials
+    for axes in () if joined else jacobian.element.simplices:
         for position in range(len(axes) - 1, 0, -1):
             axis, inner, grown = axes[position], axes[:position], {}
             for e in np.argwhere(a).tolist():
@@ -236,10 +256,11 @@ def numberings(name):
 
 def audit(name, nodes, blocks):
     """(row, claim, False or None) for each claim in the blocks that is wrong or stays unproven."""
+    cubes = (False, True) if typed(name).cell.name == "tet" else (False,)
     for row, one in enumerate(nodes):
         answers = {}
-        for order in numberings(name):
-            values, unit = on_the_cube(exact(name).jacobian(one[order].tolist()))
+        for order, joined in product(numberings(name), cubes):
+            values, unit = on_the_cube(exact(name).jacobian(one[order].tolist()), joined)
             bottom, top = Minimum(values, unit), Minimum(-values, unit)
             for index, block in enumerate(blocks):
                 for what, so in claims(bottom, top, block, row):

@@ -20,6 +20,7 @@ from meshcert.elements import ElementType
 from meshcert.elements.bernstein import Basis, basis
 from meshcert.elements.derivatives import jacobian_basis
 from meshcert.elements.products import product_index
+from meshcert.quality import graded
 from meshcert.quality.gradients import UNIT, jacobian_and_error, stretches
 from meshcert.quality.ideals import IDEALS, Form
 from meshcert.quality.polynomials import common_basis, multinomials, subdivide, terms_per_pass
@@ -35,11 +36,15 @@ LEAST_SQUARE = 1e-100
 # How far a corner's plane moves to the middle of the patch, for each unit by which the corner's
 # value is above the least. These change how often ige subdivides, and never whether it is true.
 PULL_RATE, LARGEST_PULL = 100.0, 0.6
+# From this depth on, a patch that is still open also gets the dearer bound of `graded`.
+GRADED_DEPTH = 3
 _COEFFICIENTS_AT_ONCE = 1 << 18
 
 # From the coefficients of J and of the squares, (patches, 1 or forms, members, n), to two
 # (patches, n) arrays: a lower bound, and the least value at a corner.
 Enclose = Callable[[Floats, Floats], tuple[Floats, Floats]]
+# From the same, as (n, 1 or forms, members), to another lower bound.
+Tighten = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -126,7 +131,13 @@ def ige(part: Slice) -> Floats:
         low = scale * _ratios(jacobian[:, 0], blended, d).min(axis=1)
         return np.maximum(low, 0), np.maximum(least, 0)
 
-    return _least(part, bases, enclose)
+    def tighten(jacobian: Floats, squares: Floats) -> Floats:
+        squares = np.moveaxis(squares, 0, -1)
+        lengths = np.sqrt(np.maximum(squares[:, bases.corners(bases.square)], LEAST_SQUARE))
+        own = (bases.square, bases.blend)
+        return scale * graded.least_sum(jacobian[:, 0].T, squares, lengths, ideal.corners, own)
+
+    return _least(part, bases, enclose, tighten)
 
 
 def _ratios(jacobian: Floats, square: Floats, dimension: int) -> Floats:
@@ -136,7 +147,9 @@ def _ratios(jacobian: Floats, square: Floats, dimension: int) -> Floats:
     return np.divide(jacobian, power, out=power)
 
 
-def _least(part: Slice, bases: PatchBases, enclose: Enclose) -> Floats:
+def _least(
+    part: Slice, bases: PatchBases, enclose: Enclose, tighten: Tighten | None = None
+) -> Floats:
     """The bound for each valid element, and 0 for the others."""
     result = np.where(part.valid, 1.0, 0.0)
     if part.element.dimension == 1:
@@ -146,7 +159,7 @@ def _least(part: Slice, bases: PatchBases, enclose: Enclose) -> Floats:
         own = rows[start : start + step]
         nodes = part.nodes if len(own) == len(part) else part.nodes.take(own, axis=2)
         whole = _coefficients(part.element, nodes, bases)
-        result[own] = _search(part, whole, bases, enclose) * ROUND_DOWN
+        result[own] = _search(part, whole, bases, enclose, tighten) * ROUND_DOWN
     return result
 
 
@@ -160,7 +173,9 @@ def _coefficients(element: ElementType, nodes: Floats, bases: PatchBases) -> lis
     return [jacobian[None], squares]
 
 
-def _search(part: Slice, whole: list[Floats], bases: PatchBases, enclose: Enclose) -> Floats:
+def _search(
+    part: Slice, whole: list[Floats], bases: PatchBases, enclose: Enclose, tighten: Tighten | None
+) -> Floats:
     """Branch and bound, depth first in steps of bounded size."""
     count, size = whole[0].shape[2], sum(values[..., 0].size for values in whole)
     bound, best = np.full(count, np.inf), np.full(count, np.inf)
@@ -177,8 +192,12 @@ def _search(part: Slice, whole: list[Floats], bases: PatchBases, enclose: Enclos
         low, value = enclose(*patches)
         np.minimum.at(best, owners, value.min(axis=0))
         reached = best[owners]
-        unsure = low < reached - np.minimum(ABSOLUTE_GAP, RELATIVE_GAP * reached)
-        unsure &= (splits[owners] < MAX_SPLITS) & (depth < MAX_DEPTH)
+        cutoff = reached - np.minimum(ABSOLUTE_GAP, RELATIVE_GAP * reached)
+        if tighten and depth >= GRADED_DEPTH and (low < cutoff).any():
+            child, column = np.nonzero(low < cutoff)
+            second = tighten(*(values[child, :, :, column] for values in patches))
+            low[child, column] = np.maximum(low[child, column], second)
+        unsure = (low < cutoff) & (splits[owners] < MAX_SPLITS) & (depth < MAX_DEPTH)
         np.minimum.at(bound, owners, np.where(unsure, np.inf, low).min(axis=0))
         children, columns = np.nonzero(unsure)
         np.add.at(splits, owners[columns], 1)

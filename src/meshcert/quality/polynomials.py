@@ -78,6 +78,15 @@ def squared_length(vectors: Floats, of: Basis, target: Basis) -> Floats:
     return elevate(result, of.times(of), target)
 
 
+def product(left: Floats, right: Floats, of: Basis, other: Basis) -> Floats:
+    """Of (members, n) polynomials in these bases, of which the second is small."""
+    index, folded = product_index(of, other), left * multinomials(of)
+    result = np.zeros((len(of.times(other)), left.shape[1]))
+    for rows, factor in zip(index.T, right * multinomials(other), strict=True):
+        result[rows] += folded * factor
+    return result / multinomials(of.times(other))
+
+
 def product_matrix(of: Basis, other: Basis, factor: Floats) -> Floats:
     """Multiplication by the polynomial whose coefficients in `other` are `factor`."""
     matrix = np.zeros((len(of.times(other)), len(of)))

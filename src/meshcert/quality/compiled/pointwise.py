@@ -1,4 +1,4 @@
-"""The tables of kernels/quality/pointwise.h and search.h."""
+"""The tables of kernels/quality/pointwise.h, graded.h and search.h."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +14,7 @@ from meshcert.elements.derivatives import jacobian_basis
 from meshcert.elements.products import product_index
 from meshcert.quality.compiled.sums import Sums, Terms, added, stacked
 from meshcert.quality.gradients import UNIT, stretches
+from meshcert.quality.ideals import IDEALS
 from meshcert.quality.pointwise import patch_bases
 from meshcert.quality.polynomials import common_basis, cuts, elevation, multinomials
 
@@ -62,6 +63,14 @@ class PointwisePlan:
     jacobian_cuts: Ints
     square_cuts: Ints
 
+    # The product of two multilinear functions, and from that to the basis of a square.
+    pair: Sums
+    pair_elevation: Sums
+    # [set_count][dimension] edges, and what ige multiplies their sum by.
+    set_count: int
+    sets: Ints
+    set_weight: float
+
 
 @cache
 def pointwise_plan(element: ElementType, coordinates: int, measure: str) -> PointwisePlan:
@@ -94,6 +103,7 @@ def pointwise_plan(element: ElementType, coordinates: int, measure: str) -> Poin
     vectors_at = elevations_at + sum(phase.count for phase in phases)
     vectors = np.concatenate([one.matrix.reshape(-1, element.node_count) for one in every])
     corners = np.stack([bases.corners(bases.jacobian), bases.corners(bases.square)])
+    ideal = IDEALS[element.cell.name]
     return PointwisePlan(
         dimension=element.dimension,
         forms=len(by_form),
@@ -122,6 +132,11 @@ def pointwise_plan(element: ElementType, coordinates: int, measure: str) -> Poin
         blend_unfold=1 / multinomials(bases.jacobian),
         jacobian_cuts=_cut_table(bases.jacobian),
         square_cuts=_cut_table(bases.square),
+        pair=Sums.of(_product(bases.blend, bases.blend)),
+        pair_elevation=Sums.of(_elevation(bases.blend.times(bases.blend), bases.square)),
+        set_count=len(ideal.corners),
+        sets=np.array(ideal.corners),
+        set_weight=1 / (len(ideal.corners) * ideal.jacobian),
     )
 
 

@@ -26,7 +26,7 @@ SPECIALISED_TYPES = ("tri3", "tri6", "quad4", "tet4", "tet10", "hex8")
 # Of a block of `measure_each`.
 EACH_THREADS = 64
 
-_HEADERS = ("numbers.h", "sums.h", "simple.h", "pointwise.h", "search.h", "measures.h")
+_HEADERS = ("numbers.h", "sums.h", "simple.h", "pointwise.h", "graded.h", "search.h", "measures.h")
 _CONSTANTS: dict[str, int | float] = {
     **{name.title().replace("_", ""): int(bit) for name, bit in Compiled.__members__.items()},
     "EachThreads": EACH_THREADS,
@@ -34,6 +34,7 @@ _CONSTANTS: dict[str, int | float] = {
     "AbsoluteGap": pointwise.ABSOLUTE_GAP,
     "RelativeGap": pointwise.RELATIVE_GAP,
     "Deepest": pointwise.MAX_DEPTH,
+    "GradedDepth": pointwise.GRADED_DEPTH,
     "MostSplits": pointwise.MAX_SPLITS,
     "RoundDown": pointwise.ROUND_DOWN,
     "LeastSquare": pointwise.LEAST_SQUARE,
