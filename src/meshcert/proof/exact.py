@@ -17,12 +17,15 @@ from meshcert.elements.derivatives import jacobian_basis
 from meshcert.elements.products import folded_jacobian, straight_direction
 from meshcert.elements.spaces import control_matrix
 from meshcert.proof.batch import FINDING, Advance, Batch, Verdicts
+from meshcert.proof.charts import Chart, charts
 from meshcert.proof.faces import Cut, Face, face, mask_bits, vertex_vectors, whole_cell
 from meshcert.proof.status import DEGENERATE_DEPTH, Status
 
 # The budget of one search, in bisections and in coefficients bisected.
 _MAX_SPLITS = 4000
 _MAX_COEFFICIENTS = 2_000_000
+# Of a search in another chart, which helps at once or not at all.
+_CHART_SHARE = 1 / 8
 _DEPTH = Fraction(str(DEGENERATE_DEPTH))
 
 
@@ -40,7 +43,8 @@ class _Patch:
 class ExactMinimum:
     """A best-first search: `low` <= minimum <= `high`, and `high` is the value at `at`."""
 
-    def __init__(self, basis: Basis, values: BigInts) -> None:
+    def __init__(self, basis: Basis, values: BigInts, share: float = 1) -> None:
+        self._share = share
         self.high = Fraction(values[0] + 1)
         self.at = np.zeros(3)
         self._patches: list[_Patch] = []
@@ -53,8 +57,8 @@ class ExactMinimum:
 
     @property
     def can_refine(self) -> bool:
-        within = self._splits < _MAX_SPLITS and self.integer_coefficients < _MAX_COEFFICIENTS
-        return within and self.low < self.high
+        spent = max(self._splits / _MAX_SPLITS, self.integer_coefficients / _MAX_COEFFICIENTS)
+        return spent < self._share and self.low < self.high
 
     def refine_until(self, done: Callable[[], bool]) -> bool:
         while not done() and self.can_refine:
@@ -147,6 +151,20 @@ def _status(bottom: ExactMinimum, top: ExactMinimum) -> Status:
     return Status.tangled if top.high < 0 else Status.inverted
 
 
+def _search(
+    basis: Basis, values: BigInts
+) -> tuple[Status, ExactMinimum, ExactMinimum, int, Chart | None]:
+    """The status, the searches of a multiple of J and of -J, that multiple, and their chart."""
+    first = ExactMinimum(basis, values), ExactMinimum(basis, -values)
+    if (status := _status(*first)) == Status.undetermined:
+        for chart in charts(basis):
+            own, multiple = chart.coefficients(values)
+            bottom, top = (ExactMinimum(chart.basis, one, _CHART_SHARE) for one in (own, -own))
+            if (found := _status(bottom, top)) != Status.undetermined:
+                return found, bottom, top, multiple, chart
+    return status, *first, 1, None
+
+
 def _outwards(low: Fraction, high: Fraction, units: tuple[Fraction, ...]) -> list[float]:
     return [
         rounded_down(min(low * u for u in units)),
@@ -163,11 +181,9 @@ def rounded_down(value: Fraction) -> float:
 
 def _decide(batch: Batch, nodes: Floats, row: int, verdicts: Verdicts) -> tuple[object, ...]:
     """Write one element's results, and return its finding."""
-    basis = jacobian_basis(batch.element)
     values, *rest = integer_coefficients(batch.element, nodes)
-    units = tuple(rest)
-    bottom, top = ExactMinimum(basis, values), ExactMinimum(basis, -values)
-    verdicts.status[row] = _status(bottom, top)
+    status, bottom, top, multiple, chart = _search(jacobian_basis(batch.element), values)
+    verdicts.status[row], units = status, tuple(unit / multiple for unit in rest)
     if verdicts.j_min is not None and verdicts.j_max is not None and verdicts.ratio is not None:
         width = Fraction(float(batch.tolerance)) * 99 / 100
 
@@ -185,7 +201,8 @@ def _decide(batch: Batch, nodes: Floats, row: int, verdicts: Verdicts) -> tuple[
         )
     estimate = bottom.high / -min(bottom.low, top.low) if bottom.high else 0
     severity = estimate if verdicts.ratio is None else verdicts.ratio[row]
-    return row, bottom.at, _outwards(bottom.high, bottom.high, units)[1], float(severity)
+    at = chart.in_cell(bottom.at) if chart else bottom.at
+    return row, at, _outwards(bottom.high, bottom.high, units)[1], float(severity)
 
 
 def exact_verdicts(batch: Batch, nodes: Floats, advance: Advance) -> Verdicts:
