@@ -13,10 +13,10 @@ from support.verdicts import assert_sound, checked, exact, seeded, straight, typ
 GAP = 2.0**-36
 
 
-def valley(name, normal, level, floor):
-    """With s = 3 (normal · x) - level, J is 3 ** d (3 s ** 2 + floor) exactly."""
+def valley(name, normal, floor):
+    """With s = 3 (normal · x) - 1, J is 3 ** d (3 s ** 2 + floor) exactly."""
     nodes = np.round(straight(name) * 3)
-    s, axis = nodes @ normal - level, np.flatnonzero(normal)[0]
+    s, axis = nodes @ normal - 1, np.flatnonzero(normal)[0]
     nodes[:, axis] += s**3 + (floor - 1) * s
     return nodes
 
@@ -33,7 +33,7 @@ def valley(name, normal, level, floor):
     ],
 )
 def test_a_valley_is_decided_on_either_side_of_zero(name, normal):
-    nodes = np.array([valley(name, normal, 1, floor) for floor in (GAP, -GAP)])
+    nodes = np.array([valley(name, normal, floor) for floor in (GAP, -GAP)])
     report = checked(get_backend("numpy"), name, nodes)
     (block,), least = report.blocks, 3 ** len(normal) * np.array([GAP, -GAP])
     assert block.status.tolist() == [Status.valid, Status.degenerate]
@@ -42,7 +42,7 @@ def test_a_valley_is_decided_on_either_side_of_zero(name, normal):
 
 
 def test_the_audit_follows_a_valley_between_opposite_edges():
-    nodes = valley("tet20", [1, 0, 1], 1, GAP)[None]
+    nodes = valley("tet20", [1, 0, 1], GAP)[None]
     (block,) = checked(get_backend("numpy"), "tet20", nodes).blocks
     assert list(audit("tet20", nodes, [block])) == []
     block.j_min[0, 0] = 28 * GAP

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
-from math import factorial, prod
+from math import factorial, lcm, prod
 
 import numpy as np
 
@@ -50,6 +50,12 @@ class Basis:
         top = prod(map(factorial, self.degrees))
         rows = self.exponents.tolist()
         return np.array([top // prod(map(factorial, row)) for row in rows], dtype=object)
+
+    @cached_property
+    def unfolding(self) -> tuple[BigInts, int]:
+        """One over each multinomial, as numerators and their common denominator."""
+        common = lcm(*self.multinomials)
+        return common // self.multinomials, common
 
     @cached_property
     def _positions(self) -> Ints:

@@ -7,7 +7,6 @@ b on the other. If J hardly changes where s is constant, bisecting s alone finds
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
-from math import lcm
 
 import numpy as np
 
@@ -33,8 +32,8 @@ class Chart:
             reached = [exponents[group].sum() for group in own.groups]
             one = basis(own.factors, tuple(np.subtract(own.degrees, reached).tolist()))
             folded[own.index(exponents[own.axes] + one.steps)] += value * one.multinomials
-        common = lcm(*own.multinomials)
-        return folded * (common // own.multinomials), common
+        factors, common = own.unfolding
+        return folded * factors, common
 
     def in_cell(self, at: Floats) -> Floats:
         """A point of the chart in the cell's coordinates. Both have three."""

@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cache
 
 import numpy as np
 
@@ -106,13 +105,6 @@ def _halves(values: BigInts, cut: Cut, degree: int) -> tuple[BigInts, BigInts]:
     return near, far
 
 
-@cache
-def _unfolding(element: ElementType) -> tuple[BigInts, int]:
-    multinomials = jacobian_basis(element).multinomials
-    common = math.lcm(*multinomials)
-    return common // multinomials, common
-
-
 def integer_coefficients(element: ElementType, nodes: Floats) -> tuple[BigInts, Fraction, Fraction]:
     """Integers, and the ends of an interval for the unit that makes them J's coefficients."""
     ratios = [value.as_integer_ratio() for value in nodes.ravel().tolist()]
@@ -120,7 +112,7 @@ def integer_coefficients(element: ElementType, nodes: Floats) -> tuple[BigInts, 
     whole = np.array([n * (scale // d) for n, d in ratios], dtype=object).reshape(nodes.shape)
     whole = whole - whole[0]
     matrix = control_matrix(element)
-    factors, common = _unfolding(element)
+    factors, common = jacobian_basis(element).unfolding
     unit = Fraction(1, common * (matrix.denominator * scale) ** element.dimension)
     direction, units = None, (unit, unit)
     if element.dimension < nodes.shape[1]:

@@ -25,6 +25,11 @@ class Ideal:
     edges: tuple[Direction, ...]
     corners: tuple[tuple[int, ...], ...]
 
+    @property
+    def set_weight(self) -> float:
+        """What ige multiplies its sum over `corners` by."""
+        return 1 / (len(self.corners) * self.jacobian)
+
 
 _X, _Y, _Z = (1, 0, 0), (0, 1, 0), (0, 0, 1)
 

@@ -107,7 +107,7 @@ def ige(part: Slice) -> Floats:
     """
     element, ideal = part.element, IDEALS[part.element.cell.name]
     d, bases, sets = element.dimension, patch_bases(element, "ige"), np.array(ideal.corners)
-    scale = 1 / (len(sets) * ideal.jacobian)
+    scale = ideal.set_weight
     shares = (sets == np.arange(len(ideal.edges))[:, None, None]).sum(axis=2) / d
     targets = product_index(bases.square, bases.blend)
     weights = multinomials(bases.square) * multinomials(bases.blend).T

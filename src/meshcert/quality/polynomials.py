@@ -11,7 +11,7 @@ import numpy as np
 
 from meshcert.arrays import Floats, Ints
 from meshcert.elements.bernstein import Basis, basis
-from meshcert.elements.products import product_index
+from meshcert.elements.products import convolve, product_index
 
 
 @cache
@@ -80,11 +80,9 @@ def squared_length(vectors: Floats, of: Basis, target: Basis) -> Floats:
 
 def product(left: Floats, right: Floats, of: Basis, other: Basis) -> Floats:
     """Of (members, n) polynomials in these bases, of which the second is small."""
-    index, folded = product_index(of, other), left * multinomials(of)
-    result = np.zeros((len(of.times(other)), left.shape[1]))
-    for rows, factor in zip(index.T, right * multinomials(other), strict=True):
-        result[rows] += folded * factor
-    return result / multinomials(of.times(other))
+    left, right = left * multinomials(of), right * multinomials(other)
+    folded: Floats = convolve(np.multiply, left, right, product_index(of, other))
+    return folded / multinomials(of.times(other))
 
 
 def product_matrix(of: Basis, other: Basis, factor: Floats) -> Floats:

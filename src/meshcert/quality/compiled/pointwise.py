@@ -136,7 +136,7 @@ def pointwise_plan(element: ElementType, coordinates: int, measure: str) -> Poin
         pair_elevation=Sums.of(_elevation(bases.blend.times(bases.blend), bases.square)),
         set_count=len(ideal.corners),
         sets=np.array(ideal.corners),
-        set_weight=1 / (len(ideal.corners) * ideal.jacobian),
+        set_weight=ideal.set_weight,
     )
 
 
