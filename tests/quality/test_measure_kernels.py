@@ -11,7 +11,7 @@ from meshcert.check import run_check
 from meshcert.elements import element_type
 from meshcert.options import CheckOptions
 from meshcert.proof.batch import no_progress
-from meshcert.quality import catalogue, dispatch, measure_block
+from meshcert.quality import catalogue, dispatch, graded, measure_block
 from meshcert.quality.compiled import cpu, cuda, selftest
 from meshcert.quality.compiled.plan import Compiled
 from meshcert.quality.compiled.source import SPECIALISED_TYPES, device_sources
@@ -159,6 +159,13 @@ def test_bounds_that_stay_on_the_device_are_read_there(monkeypatch):
 @pytest.mark.parametrize("backend", with_kernels.args[1][1:], indirect=True)
 def test_a_sound_device_passes_the_self_test(backend):
     selftest.self_test(backend)
+
+
+@pytest.mark.parametrize("name", ["hex8", "hex27"])
+def test_the_self_test_depends_on_the_bound_for_graded_patches(name, monkeypatch):
+    monkeypatch.setattr(graded, "least_sum", lambda jacobian, *_: 0 * jacobian[0])
+    with pytest.raises(meshcert.BackendError, match=f"self-test on ige of {name}"):
+        selftest.self_test(hosted_backend(), [(name, 3)])
 
 
 @pytest.mark.parametrize("faulty", range(len(NAMES)))

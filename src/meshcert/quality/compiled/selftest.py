@@ -55,8 +55,11 @@ def _test_type(backend: CudaBackend, element: ElementType, coordinates: int) -> 
     shake = np.linspace(0, 0.4, count)[:, None, None] / element.order**2 / element.dimension
     noise = np.random.default_rng(0).normal(size=(count, element.node_count, coordinates))
     straight = np.pad(element.reference_nodes, ((0, 0), (0, coordinates - element.dimension)))
-    points = (straight + shake * noise).reshape(-1, coordinates)
-    cells = np.arange(len(points)).reshape(count, -1)
+    # A thin wedge, whose ige needs the bound for graded patches.
+    wedge = straight.copy()
+    wedge[:, 0] *= 0.1 * (0.002 + straight[:, element.dimension - 1])
+    points = np.concatenate([*(straight + shake * noise), wedge])
+    cells = np.arange(len(points)).reshape(-1, element.node_count)
     batch = Batch(element, points, cells, bounds=True, tolerance=1e-2)
     verdicts = certify(NumpyBackend(), batch)
     expected = in_numpy(Compiled.__members__, batch, verdicts, no_progress)
